@@ -1,0 +1,14 @@
+"""Finds the bundled datasets and objectives, in a checkout and in an installation alike."""
+
+from pathlib import Path
+
+DEFAULT_EXAMPLE = "simulated_flatfish"
+KINDS = ("datasets", "objectives")
+
+
+def entries(kind: str) -> dict[str, Path]:
+    """The bundled files or folders of one of `KINDS`, by name."""
+    package = Path(__file__).resolve().parent
+    installed = package / "_bundled" / kind
+    folder = installed if installed.is_dir() else package.parent / kind
+    return {path.stem: path for path in sorted(folder.iterdir()) if path.is_dir() or path.suffix == ".toml"}

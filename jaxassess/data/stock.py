@@ -1,0 +1,167 @@
+"""The Stock record: everything known about one stock, whatever files it came from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+IndexKind = Literal["numbers", "biomass", "ssb"]
+
+
+def _frozen(values: Any, dtype: type) -> np.ndarray:
+    array = np.array(values, dtype=dtype)
+    array.flags.writeable = False
+    return array
+
+
+def _pick(labels: np.ndarray, wanted: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The rows of `values` with the `wanted` labels; NaN where there is none."""
+    position = {label: i for i, label in enumerate(labels.tolist())}
+    padded = np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)])
+    return padded[[position.get(label, -1) for label in np.asarray(wanted).tolist()]]
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One value per year, in rising years; NaN is missing. `source` names its file, for messages."""
+
+    years: np.ndarray
+    values: np.ndarray
+    source: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "years", _frozen(self.years, int))
+        object.__setattr__(self, "values", _frozen(self.values, float))
+
+    def at(self, years: np.ndarray) -> np.ndarray:
+        """The values in `years`, matched by label; NaN where there is none."""
+        return _pick(self.years, years, self.values)
+
+
+@dataclass(frozen=True, eq=False)
+class AgeTable:
+    """Values by [year, age], both rising; NaN is missing. `source` names its file, for messages."""
+
+    years: np.ndarray
+    ages: np.ndarray
+    values: np.ndarray
+    source: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "years", _frozen(self.years, int))
+        object.__setattr__(self, "ages", _frozen(self.ages, int))
+        object.__setattr__(self, "values", _frozen(self.values, float))
+
+    def at(self, years: np.ndarray, ages: np.ndarray) -> np.ndarray:
+        """The values in `years` and `ages`, matched by label; NaN where there is none."""
+        return _pick(self.ages, ages, _pick(self.years, years, self.values).T).T
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Index:
+    """One series of a survey or CPUE index: a single age, or a sum over ages.
+
+    survey: the name that the series of one survey share.
+    values: positive, or NaN for missing.
+    first_age, last_age: the ages summed. None means from the youngest, or to the oldest ("5+" is 5, None).
+    timing: when it starts and ends, as fractions of the year. An "ssb" index is taken at spawning instead.
+    weights: multiply the squared residuals, by year.
+    cv: by year, where known.
+    use: False keeps the series in the record but out of the fit.
+    retro_next_year: whether a peel keeps the value in the year after its last catch. None means that it does
+        if the full data have a value in the year after theirs.
+    """
+
+    survey: str
+    years: np.ndarray
+    values: np.ndarray
+    first_age: int | None = None
+    last_age: int | None = None
+    kind: IndexKind = "numbers"
+    timing: tuple[float, float] = (0.0, 0.0)
+    weights: np.ndarray | None = None
+    cv: np.ndarray | None = None
+    use: bool = True
+    retro_next_year: bool | None = None
+    source: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "years", _frozen(self.years, int))
+        for name in ("values", "weights", "cv"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, _frozen(getattr(self, name), float))
+
+    @property
+    def age_label(self) -> str:
+        """Its ages in words: "3", "3-5", "5+" or "all"."""
+        if self.last_age is None:
+            return "all" if self.first_age is None else f"{self.first_age}+"
+        return (
+            str(self.last_age)
+            if self.first_age == self.last_age
+            else f"{self.first_age or 0}-{self.last_age}"
+        )
+
+    @property
+    def name(self) -> str:
+        """The survey and the ages."""
+        return self.survey if self.age_label == "all" else f"{self.survey} age {self.age_label}"
+
+    def at(self, years: np.ndarray, column: str = "values") -> np.ndarray:
+        """Its values, weights or CVs in `years`; NaN where there is none."""
+        values = getattr(self, column)
+        return np.full(len(years), np.nan) if values is None else _pick(self.years, years, values)
+
+
+@dataclass(frozen=True)
+class Units:
+    """The units of catch numbers, of weights at age and of their product; "" where the files do not say."""
+
+    numbers: str = ""
+    weight: str = ""
+    biomass: str = ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Stock:
+    """A validated stock. Tables keep their own years and ages, and are matched by label when used.
+
+    plus_group: whether the oldest age of the catches holds all older fish too; None if the files do not say.
+    catch: total catch in weight.
+    stock_weight, spawning_weight: on 1 January and at spawning.
+    f_before_spawning, m_before_spawning: the shares of the year's mortality that come before spawning.
+    objectives: the settings that the data file brought, by objective name, laid out as in an objective file.
+    notes: what was assumed, dropped or found odd while reading.
+    """
+
+    name: str
+    plus_group: bool | None = None
+    catch_at_age: AgeTable | None = None
+    catch: Series | None = None
+    effort: Series | None = None
+    indices: tuple[Index, ...] = ()
+    catch_weight: AgeTable | None = None
+    stock_weight: AgeTable | None = None
+    spawning_weight: AgeTable | None = None
+    maturity: AgeTable | None = None
+    natural_mortality: AgeTable | None = None
+    f_before_spawning: AgeTable | None = None
+    m_before_spawning: AgeTable | None = None
+    units: Units = Units()
+    description: str = ""
+    simulated: bool = False
+    objectives: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    source: str = ""
+
+    @property
+    def years(self) -> np.ndarray:
+        """The years of the catches."""
+        catches = self.catch_at_age or self.catch
+        return np.array([], dtype=int) if catches is None else catches.years
+
+    @property
+    def ages(self) -> np.ndarray:
+        """The ages of the catches."""
+        return np.array([], dtype=int) if self.catch_at_age is None else self.catch_at_age.ages

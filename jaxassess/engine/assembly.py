@@ -1,0 +1,197 @@
+"""Checks a problem's terms against its model, and splits it into structure and numbers."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from jaxassess.engine.arrays import shape_of, spread
+from jaxassess.engine.compositions import Multinomial
+from jaxassess.engine.likelihoods import Concentrated, Normal
+from jaxassess.engine.objective import Part, Structure, predict, scope_of
+from jaxassess.engine.observations import Cells
+from jaxassess.engine.penalties import BetaPrior, Penalty
+from jaxassess.engine.prediction import Prediction
+from jaxassess.engine.terms import Likelihood, Term
+from jaxassess.errors import InputError, require_known
+
+if TYPE_CHECKING:
+    from jaxassess.engine.problem import Problem
+
+_predict = jax.jit(predict, static_argnums=0)  # only traced for shapes; jit remembers the trace
+
+
+@dataclass(frozen=True, eq=False)
+class Assembly:
+    """A problem, ready for the solvers."""
+
+    structure: Structure
+    numbers: Mapping[str, Any]  # the inputs that no phase changes
+    weights: Mapping[str, np.ndarray]  # by input key, one per phase
+    phases: int
+
+    def inputs(self, phase: int | None = None) -> dict[str, Any]:
+        """The inputs in one phase; by default, the last."""
+        phase = phase or self.phases
+        weights = {
+            key: np.asarray(by_phase[min(phase, len(by_phase)) - 1]) for key, by_phase in self.weights.items()
+        }
+        return {**self.numbers, **weights, "phase": np.asarray(phase)}
+
+    def element_weights(self, part: Part) -> np.ndarray:
+        """The whole weight of each of a part's elements in the last phase."""
+        return self.weights[part.key("weight")][-1] * self.numbers[part.key("element_weight")]
+
+    def residual_count(self) -> int:
+        """The number of observations that count in the last phase."""
+        parts = [part for part in self.structure.parts if isinstance(part.term, Likelihood)]
+        return sum(int((self.element_weights(part) > 0).sum()) for part in parts)
+
+
+def assemble(problem: "Problem") -> Assembly:
+    """Validate `problem` as a whole."""
+    layout = problem.layout
+    numbers = _data_inputs(problem)
+    bare = {**numbers, "phase": np.asarray(1)}
+    parameters, prediction, _ = jax.eval_shape(
+        partial(_predict, Structure(problem.model, layout.slots)), layout.start, bare
+    )
+    scope = scope_of(parameters, prediction, bare)
+    _check_labels(problem, prediction)
+    parts: list[Part] = []
+    weights = {}
+    for name, term, pool in _flatten(problem.terms):
+        what, of = f'Term "{name}"', term.of or name
+        if any(part.name == name for part in parts):
+            raise InputError(f"{what} is given twice.")
+        if (pool or problem.least_squares) and not term.is_squares:
+            raise InputError(f"{what}: {type(term).__name__} cannot be part of a sum of squares.")
+        if isinstance(term, Penalty):
+            require_known([of], scope, "parameter or model output", what)
+            own = _penalty_numbers(term, scope[of], what)
+        else:
+            require_known([of], problem.cells, "observations", what)
+            require_known([of], prediction.predicted, "prediction", what)
+            own = _likelihood_numbers(term, problem.cells[of], prediction.predicted[of].shape, what)
+        own |= _setting_numbers(term, own, scope, what)
+        emptied: dict[str, Any] = {key: None for key in own if key in term.options()}
+        part = Part(name, replace(term, weight=1.0, **emptied), of, pool)
+        parts.append(part)
+        numbers |= {part.key(key): value for key, value in own.items()}
+        weights[part.key("weight")] = _by_phase(term, what)
+    pools = {name: term for name, term in problem.terms.items() if isinstance(term, Concentrated)}
+    if pools and problem.least_squares:
+        raise InputError("A concentrated likelihood cannot be part of a sum of squares.")
+    weights |= {f"term/{name}/pool_weight": _by_phase(term, f'Term "{name}"') for name, term in pools.items()}
+    unused = set(problem.cells) - {part.of for part in parts if isinstance(part.term, Likelihood)}
+    if unused:
+        raise InputError(
+            f'Observations "{min(unused)}" have no term. Give them one, with weight 0 to ignore them.'
+        )
+    averages = tuple((name, term.average) for name, term in pools.items())
+    structure = Structure(problem.model, layout.slots, tuple(parts), averages, problem.least_squares)
+    return Assembly(structure, numbers, weights, max(1, int(layout.phase.max()), *map(len, weights.values())))
+
+
+def _data_inputs(problem: "Problem") -> dict[str, Any]:
+    taken = {"phase", *problem.cells, *(f"{name}_present" for name in problem.cells)}
+    numbers: dict[str, Any] = {"free": problem.layout.free}
+    for name, value in problem.data.items():
+        if name in taken:
+            raise InputError(f'The data name "{name}" is taken by the phase or by observations. Rename it.')
+        numbers[f"data/{name}"] = array = np.array(value)
+        if array.dtype.kind not in "biuf":
+            raise InputError(f'Data "{name}" must be numbers.')
+    for name, cells in problem.cells.items():
+        numbers |= {f"observed/{name}": cells.values, f"present/{name}": cells.present}
+    return numbers
+
+
+def _check_labels(problem: "Problem", prediction: Prediction) -> None:
+    require_known(problem.quantities, prediction.derived, "derived quantity", "quantities")
+    for name, quantity in problem.quantities.items():
+        shape = tuple(len(labels) for labels in quantity.axes.values())
+        if shape and shape != prediction.derived[name].shape:
+            raise InputError(
+                f'Quantity "{name}" has shape {prediction.derived[name].shape}, but labels for {shape}.'
+            )
+    for name, parameter in problem.parameters.items():
+        if parameter.start_from:
+            require_known(
+                [parameter.start_from], prediction.derived, "derived quantity", f'Parameter "{name}"'
+            )
+
+
+def _flatten(terms: Mapping[str, Term]) -> Iterator[tuple[str, Term, str | None]]:
+    """Each term's name, the term, and the concentrated term that it is part of."""
+    if not terms:
+        raise InputError("A problem needs at least one term.")
+    for name, term in terms.items():
+        if not isinstance(term, Term):
+            raise InputError(f'Term "{name}" must be a likelihood or penalty, such as Normal().')
+        if isinstance(term, Concentrated):
+            yield from ((key, part, name) for key, part in (term.parts or {name: Normal(of=term.of)}).items())
+        else:
+            yield name, term, None
+
+
+def _penalty_numbers(term: Penalty, quantity: Any, what: str) -> dict[str, np.ndarray]:
+    try:
+        shape = jax.eval_shape(term.subject, quantity).shape
+    except ValueError:
+        raise InputError(f"{what}: {type(term).__name__} needs an array.") from None
+    weight = spread(term.element_weight, shape, f"{what}: element_weight")
+    if not (weight >= 0).all():
+        raise InputError(f"{what}: element_weight must be zero or more.")
+    if isinstance(term, BetaPrior) and not any(isinstance(getattr(term, key), str) for key in term.settings):
+        arrays: dict[str, Any] = {key: spread(getattr(term, key), shape, what) for key in term.settings}
+        if not (np.array(replace(term, **arrays).shapes()) > 0).all():
+            raise InputError(f"{what}: no beta distribution between these limits has that mean and sd.")
+    return {"element_weight": weight, "shift": np.zeros(shape)}
+
+
+def _likelihood_numbers(term: Term, cells: Cells, shape: tuple[int, ...], what: str) -> dict[str, np.ndarray]:
+    assert isinstance(term, Likelihood)
+    if shape != cells.values.shape:
+        raise InputError(
+            f"{what}: the prediction has shape {shape}, but the observations {cells.values.shape}."
+        )
+    wrong, cause = term.impossible(cells.values)
+    if (wrong & cells.present).any():
+        raise InputError(f"{what}, {cells.place(wrong & cells.present)}: {cause}.")
+    own = {"element_weight": cells.weight}
+    if isinstance(term, Multinomial):
+        counts = np.where(cells.present, cells.values, 0).sum(axis=-1, keepdims=True)
+        if cells.sample_size is None and np.allclose(counts[counts > 0], 1, atol=0.02):
+            raise InputError(f"{what}: the rows are proportions, so the observations need a sample_size.")
+        own["sample_size"] = counts if cells.sample_size is None else cells.sample_size
+    elif term.options()["sd"] is None:
+        own["sd"] = cells.sd
+    return own
+
+
+def _setting_numbers(
+    term: Term, own: Mapping[str, np.ndarray], scope: Mapping[str, Any], what: str
+) -> dict[str, np.ndarray]:
+    numbers = {}
+    for key in (key for key in term.settings if key not in own):
+        value = getattr(term, key)
+        if isinstance(value, str):
+            require_known([value], scope, "parameter, model output or data", f"{what}: {key}")
+            continue
+        shape = own["element_weight"].shape if shape_of(value, f"{what}: {key}") else ()
+        numbers[key] = array = spread(value, shape, f"{what}: {key}")
+        if not np.isfinite(array).all() or (key in term.positive_settings and (array <= 0).any()):
+            need = "positive" if key in term.positive_settings else "finite"
+            raise InputError(f"{what}: {key} must be a {need} number, not {value!r}.")
+    return numbers
+
+
+def _by_phase(term: Term, what: str) -> np.ndarray:
+    weights = np.atleast_1d(spread(term.weight, shape_of(term.weight, what), f"{what}: weight"))
+    if weights.ndim > 1 or not weights.size or not (np.isfinite(weights) & (weights >= 0)).all():
+        raise InputError(f"{what}: weight must be zero or more, as one number or one per phase.")
+    return weights

@@ -1,0 +1,111 @@
+"""Phased minimisation: each phase frees more parameters and starts where the last one ended."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaxassess.checks import listing
+from jaxassess.engine import lbfgs
+from jaxassess.engine.newton import Point, descend, inspect
+from jaxassess.engine.problem import Problem
+from jaxassess.engine.surface import Surface
+from jaxassess.errors import InputError, require_known
+
+SOLVERS = ("newton", "lbfgs")
+MAX_ITERATIONS = 500
+# In standard errors. The last phase goes on to rounding level, so that a singular Hessian shows as one.
+EARLY_TOLERANCE, FINAL_TOLERANCE = 1e-5, 1e-9
+
+
+@dataclass(frozen=True)
+class Phase:
+    """How one phase ended."""
+
+    phase: int
+    parameters: int
+    objective: float
+    iterations: int
+    converged: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Where the last phase ended, and the way there."""
+
+    surface: Surface
+    point: Point
+    phases: tuple[Phase, ...]
+
+
+def minimise(
+    problem: Problem,
+    *,
+    solver: str = "newton",
+    start: np.ndarray | None = None,
+    changes: Mapping[str, Any] | None = None,
+    max_iterations: int = MAX_ITERATIONS,
+    phased: bool = True,
+) -> Solution:
+    """Run the phases, or only the last, from the problem's starts or from the flat vector `start`."""
+    require_known([solver], SOLVERS, "solver")
+    x = problem.layout.start if start is None else start
+    last = problem.assembly.phases
+    phases: list[Phase] = []
+    derived: Mapping[str, Any] = {}
+    for phase in range(1 if phased else last, last + 1):
+        surface = Surface(problem, phase, changes)
+        x = _hand_over(problem, phase, derived, x)
+        point = inspect(surface, x)
+        if point is None:
+            raise InputError(_why_not_finite(surface, x, phase))
+        tolerance = FINAL_TOLERANCE if phase == last else EARLY_TOLERANCE
+        point, iterations = (descend if solver == "newton" else _restart_lbfgs)(
+            surface, point, tolerance, max_iterations
+        )
+        x, at = point.x, surface.evaluation(point.x)
+        derived = at.prediction.derived
+        phases.append(Phase(phase, len(surface.active), float(at.value), iterations, point.converged))
+    assert point is not None
+    return Solution(surface, point, tuple(phases))
+
+
+def _hand_over(problem: Problem, phase: int, derived: Mapping[str, Any], x: np.ndarray) -> np.ndarray:
+    """Give parameters with `start_from` their start, if this is their phase."""
+    layout = problem.layout
+    starts = {
+        name: derived[p.start_from] for name, p in problem.parameters.items() if p.start_from in derived
+    }
+    return np.where(layout.phase == phase, np.clip(layout.pack(starts, x), layout.lower, layout.upper), x)
+
+
+def _restart_lbfgs(
+    surface: Surface, point: Point, tolerance: float, max_iterations: int
+) -> tuple[Point, int]:
+    """Runs of L-BFGS-B, each scaled afresh, for as long as they gain."""
+    total = 0
+    for _ in range(max_iterations):
+        if point.distance < max(tolerance, 1e-6):
+            break
+        x, iterations = lbfgs.search(surface, point.x, point.hessian, point.dispersion)
+        total += iterations
+        found = inspect(surface, x)
+        if found is None or found.value >= point.value:
+            break
+        point = found
+    return point, total
+
+
+def _why_not_finite(surface: Surface, x: np.ndarray, phase: int) -> str:
+    terms = [f'"{name}"' for name, value in surface.evaluation(x).terms.items() if not np.isfinite(value)]
+    if terms:
+        cause = f"term {listing(terms)} is not a finite number"
+    else:
+        bad = ~np.isfinite(surface.value_and_gradient(x)[1])
+        bad = bad if bad.any() else ~np.isfinite(surface.hessian(x)).all(axis=0)
+        cause = f"the derivatives for {listing([surface.layout.names[i] for i in surface.active[bad]])} are not finite"
+    return (
+        f"At the start of phase {phase}, {cause}. Look for a logarithm or root of zero or less, "
+        "or a division by zero, and try other starting values."
+    )

@@ -1,0 +1,144 @@
+"""Many refits of one problem to changed inputs: a vmapped pass for all, then Newton on the stragglers."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxassess.engine import quasi_newton
+from jaxassess.engine.newton import Point, descend, inspect
+from jaxassess.engine.objective import Inputs, Structure, evaluate
+from jaxassess.engine.problem import Problem
+from jaxassess.engine.quasi_newton import Metric
+from jaxassess.engine.spectrum import Spectrum
+from jaxassess.engine.surface import Surface
+from jaxassess.engine.threads import in_order
+
+BATCH = 32  # refits in one compiled call
+WIDTH = 4  # refits vmapped together; a chunk waits for its slowest member
+SECOND_PASS_ITERATIONS = 200
+
+Changes = Mapping[str, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Refits:
+    """The outcome of some refits; every array has a first axis over them."""
+
+    x: np.ndarray
+    objective: np.ndarray
+    converged: np.ndarray
+    second_pass: np.ndarray
+    evaluations: np.ndarray  # in the first pass
+    parameters: dict[str, np.ndarray]
+    derived: dict[str, np.ndarray]
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _first_pass(
+    structure: Structure,
+    width: int,
+    inputs: Inputs,
+    active: Array,
+    metric: Metric,
+    starts: Array,
+    changes: Changes,
+) -> tuple[Any, ...]:
+    def one(member: tuple[Array, Changes]) -> tuple[Any, ...]:
+        start, changed = member
+        own = {**inputs, **changed}
+
+        def whole(searched: Array) -> Array:
+            if len(active) == len(start):
+                return searched
+            return start.at[active].set(searched, unique_indices=True, indices_are_sorted=True)
+
+        end, converged, evaluations = quasi_newton.solve(
+            lambda searched: evaluate(structure, whole(searched), own).searched, start[active], metric
+        )
+        at = evaluate(structure, whole(end), own)
+        return whole(end), at.value, converged, evaluations, at.parameters, dict(at.prediction.derived)
+
+    return jax.lax.map(one, (starts, changes), batch_size=width if width > 1 else None)
+
+
+def metric_at(surface: Surface, point: Point) -> Metric:
+    """A positive-definite metric from the Hessian at `point`."""
+    layout, active = surface.layout, surface.active
+    scale = layout.scale(point.x)[active]
+    information = point.hessian / point.dispersion
+    spectrum = Spectrum(information, scale)
+    # Positions without information, and those on a bound if they spoil the rest, get a curvature of their own.
+    apart = spectrum.flat | (~point.movable & (spectrum.values.min(initial=1) < 1e-8))
+    own = np.maximum(np.abs(np.diag(information)), 1 / scale**2)
+    information = np.where(apart[:, None] | apart, np.diag(own), information)
+    inverse = Spectrum(information, scale).inverse(floor=1e-8)
+    arrays = (inverse, point.dispersion, layout.lower[active], layout.upper[active], scale)
+    return Metric(*jax.device_put(tuple(np.asarray(array) for array in arrays)))
+
+
+class Refitter:
+    """Refits `problem` to other data, starting from the flat vector `x`, where its Hessian is taken."""
+
+    def __init__(self, problem: Problem, x: np.ndarray, *, width: int = WIDTH) -> None:
+        self.problem, self.x, self.width = problem, x, width
+        self.surface = Surface(problem)
+        point = inspect(self.surface, x)
+        assert point is not None, "a solution has finite derivatives"
+        self.metric = metric_at(self.surface, point)
+
+    def batch(self, changes: Sequence[Changes], starts: np.ndarray | None = None) -> Refits:
+        """Refit to each of up to `BATCH` sets of changed inputs."""
+        count = len(changes)
+        padded = np.minimum(np.arange(BATCH), count - 1)
+        starts = np.tile(self.x, (count, 1)) if starts is None else starts
+        stacked = {key: np.stack([changes[i][key] for i in padded]) for key in changes[0]}
+        surface = self.surface
+        found = _first_pass(
+            surface.assembly.structure,
+            self.width,
+            surface.inputs,
+            surface.active,
+            self.metric,
+            starts[padded],
+            stacked,
+        )
+        x, objective, converged, evaluations, parameters, derived = jax.tree.map(
+            lambda a: np.array(a)[:count], found
+        )
+        refits = Refits(x, objective, converged, ~converged, evaluations, parameters, derived)
+        for i in np.flatnonzero(refits.second_pass):
+            self._second_pass(refits, int(i), changes[i], starts[i])
+        return refits
+
+    def _second_pass(self, refits: Refits, i: int, changes: Changes, start: np.ndarray) -> None:
+        """Trust-region Newton from where the first pass ended and, failing that, from where it began."""
+        surface = Surface(self.problem, changes=changes)
+        for origin in (refits.x[i].copy(), start):
+            point = inspect(surface, origin)
+            if point is None:
+                continue
+            point, _ = descend(surface, point, quasi_newton.TOLERANCE, SECOND_PASS_ITERATIONS)
+            at = surface.evaluation(point.x)
+            refits.x[i], refits.objective[i], refits.converged[i] = point.x, at.value, point.converged
+            for kept, values in ((refits.parameters, at.parameters), (refits.derived, at.prediction.derived)):
+                for name in kept:
+                    kept[name][i] = values[name]
+            if point.converged:
+                return
+
+    def run(
+        self, changes: Callable[[int], Changes], count: int, workers: int | None = None
+    ) -> Iterator[Refits]:
+        """Refit to `changes(0)` ... `changes(count - 1)`, in order, a batch at a time on each core."""
+
+        def work(first: int) -> Refits:
+            return self.batch([changes(i) for i in range(first, min(first + BATCH, count))])
+
+        firsts = range(0, count, BATCH)
+        yield from map(work, firsts[:1])  # alone, so that only one thread compiles
+        yield from in_order(work, firsts[1:], workers)
