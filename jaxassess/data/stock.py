@@ -10,7 +10,7 @@ IndexKind = Literal["numbers", "biomass", "ssb"]
 
 
 def _frozen(values: Any, dtype: type) -> np.ndarray:
-    array = np.array(values, dtype=dtype)
+    array: np.ndarray = np.array(values, dtype=dtype)
     array.flags.writeable = False
     return array
 
@@ -97,11 +97,7 @@ class Index:
         """Its ages in words: "3", "3-5", "5+" or "all"."""
         if self.last_age is None:
             return "all" if self.first_age is None else f"{self.first_age}+"
-        return (
-            str(self.last_age)
-            if self.first_age == self.last_age
-            else f"{self.first_age or 0}-{self.last_age}"
-        )
+        return str(self.last_age) if self.first_age == self.last_age else f"{self.first_age or 0}-{self.last_age}"
 
     @property
     def name(self) -> str:

@@ -36,9 +36,7 @@ class Assembly:
     def inputs(self, phase: int | None = None) -> dict[str, Any]:
         """The inputs in one phase; by default, the last."""
         phase = phase or self.phases
-        weights = {
-            key: np.asarray(by_phase[min(phase, len(by_phase)) - 1]) for key, by_phase in self.weights.items()
-        }
+        weights = {key: np.asarray(by_phase[min(phase, len(by_phase)) - 1]) for key, by_phase in self.weights.items()}
         return {**self.numbers, **weights, "phase": np.asarray(phase)}
 
     def element_weights(self, part: Part) -> np.ndarray:
@@ -88,9 +86,7 @@ def assemble(problem: "Problem") -> Assembly:
     weights |= {f"term/{name}/pool_weight": _by_phase(term, f'Term "{name}"') for name, term in pools.items()}
     unused = set(problem.cells) - {part.of for part in parts if isinstance(part.term, Likelihood)}
     if unused:
-        raise InputError(
-            f'Observations "{min(unused)}" have no term. Give them one, with weight 0 to ignore them.'
-        )
+        raise InputError(f'Observations "{min(unused)}" have no term. Give them one, with weight 0 to ignore them.')
     averages = tuple((name, term.average) for name, term in pools.items())
     structure = Structure(problem.model, layout.slots, tuple(parts), averages, problem.least_squares)
     return Assembly(structure, numbers, weights, max(1, int(layout.phase.max()), *map(len, weights.values())))
@@ -115,14 +111,10 @@ def _check_labels(problem: "Problem", prediction: Prediction) -> None:
     for name, quantity in problem.quantities.items():
         shape = tuple(len(labels) for labels in quantity.axes.values())
         if shape and shape != prediction.derived[name].shape:
-            raise InputError(
-                f'Quantity "{name}" has shape {prediction.derived[name].shape}, but labels for {shape}.'
-            )
+            raise InputError(f'Quantity "{name}" has shape {prediction.derived[name].shape}, but labels for {shape}.')
     for name, parameter in problem.parameters.items():
         if parameter.start_from:
-            require_known(
-                [parameter.start_from], prediction.derived, "derived quantity", f'Parameter "{name}"'
-            )
+            require_known([parameter.start_from], prediction.derived, "derived quantity", f'Parameter "{name}"')
 
 
 def _flatten(terms: Mapping[str, Term]) -> Iterator[tuple[str, Term, str | None]]:
@@ -156,9 +148,7 @@ def _penalty_numbers(term: Penalty, quantity: Any, what: str) -> dict[str, np.nd
 def _likelihood_numbers(term: Term, cells: Cells, shape: tuple[int, ...], what: str) -> dict[str, np.ndarray]:
     assert isinstance(term, Likelihood)
     if shape != cells.values.shape:
-        raise InputError(
-            f"{what}: the prediction has shape {shape}, but the observations {cells.values.shape}."
-        )
+        raise InputError(f"{what}: the prediction has shape {shape}, but the observations {cells.values.shape}.")
     wrong, cause = term.impossible(cells.values)
     if (wrong & cells.present).any():
         raise InputError(f"{what}, {cells.place(wrong & cells.present)}: {cause}.")

@@ -40,11 +40,7 @@ class Multinomial(Term, Likelihood):
     def residual(self, block: Block) -> Array:
         expected = self.expected(block)
         spread = jnp.sqrt(expected * jnp.maximum(1 - expected, SMALLEST_PROPORTION))
-        return (
-            (proportions(block.observed, block.present) - expected)
-            * jnp.sqrt(self.effective_size(block))
-            / spread
-        )
+        return (proportions(block.observed, block.present) - expected) * jnp.sqrt(self.effective_size(block)) / spread
 
     def value(self, block: Block) -> Array:
         counts = block.sample_size * proportions(block.observed, block.present)

@@ -63,9 +63,7 @@ def _hessian(solution: Solution, uncertainty: Uncertainty) -> Check:
     if not spectrum.values.size:
         return Check("hessian", True, "No parameter is free to move, so there is no Hessian to check.")
     span = f"{spectrum.values[0]:.2g} to {spectrum.values[-1]:.2g}"
-    return Check(
-        "hessian", True, f"The Hessian is positive definite: its scaled eigenvalues run from {span}."
-    )
+    return Check("hessian", True, f"The Hessian is positive definite: its scaled eigenvalues run from {span}.")
 
 
 def _bounds(solution: Solution) -> Check:
@@ -77,9 +75,7 @@ def _bounds(solution: Solution) -> Check:
     ]
     if not held:
         return Check("bounds", True, "No parameter rests on a bound.")
-    advice = (
-        "These have no standard error, and the others' take them as known. Widen the bounds, or fix them."
-    )
+    advice = "These have no standard error, and the others' take them as known. Widen the bounds, or fix them."
     return Check("bounds", False, f"On a bound: {listing(held)}. {advice}")
 
 
@@ -100,17 +96,11 @@ def _estimability(solution: Solution, uncertainty: Uncertainty) -> Check:
     for group in _groups((np.abs(correlation) > CONFOUNDED) & ~np.eye(len(se), dtype=bool)):
         strongest = max(correlation[np.ix_(group, group)].ravel(), key=abs)
         findings.append(f"{listing(list(names[group]))} move together (correlation {strongest:.4f})")
-    vague = (
-        solution.surface.layout.log[solution.surface.active][uncertainty.inside] & (se > VAGUE) & ~singular
-    )
+    vague = solution.surface.layout.log[solution.surface.active][uncertainty.inside] & (se > VAGUE) & ~singular
     if vague.any():
-        findings.append(
-            f"the standard error of {listing(list(names[vague]))} is over {VAGUE:g} on the log scale"
-        )
+        findings.append(f"the standard error of {listing(list(names[vague]))} is over {VAGUE:g} on the log scale")
     if findings:
-        return Check(
-            "estimability", False, f"Not estimable: {'; '.join(findings)}. Fix one, or give it a prior."
-        )
+        return Check("estimability", False, f"Not estimable: {'; '.join(findings)}. Fix one, or give it a prior.")
     if np.isnan(uncertainty.error_variance):
         message = "No observations are left over to measure the error, so there are no standard errors. Add an index."
         return Check("estimability", False, message)

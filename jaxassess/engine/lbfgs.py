@@ -21,9 +21,7 @@ def _solver_class() -> Any:
             warnings.simplefilter("ignore", DeprecationWarning)
             from jaxopt import LBFGSB
     except (ImportError, AttributeError) as error:
-        raise InputError(
-            f'The "lbfgs" solver needs jaxopt, which failed to load ({error}). Use "newton".'
-        ) from None
+        raise InputError(f'The "lbfgs" solver needs jaxopt, which failed to load ({error}). Use "newton".') from None
     return LBFGSB
 
 

@@ -74,15 +74,11 @@ def minimise(
 def _hand_over(problem: Problem, phase: int, derived: Mapping[str, Any], x: np.ndarray) -> np.ndarray:
     """Give parameters with `start_from` their start, if this is their phase."""
     layout = problem.layout
-    starts = {
-        name: derived[p.start_from] for name, p in problem.parameters.items() if p.start_from in derived
-    }
+    starts = {name: derived[p.start_from] for name, p in problem.parameters.items() if p.start_from in derived}
     return np.where(layout.phase == phase, np.clip(layout.pack(starts, x), layout.lower, layout.upper), x)
 
 
-def _restart_lbfgs(
-    surface: Surface, point: Point, tolerance: float, max_iterations: int
-) -> tuple[Point, int]:
+def _restart_lbfgs(surface: Surface, point: Point, tolerance: float, max_iterations: int) -> tuple[Point, int]:
     """Runs of L-BFGS-B, each scaled afresh, for as long as they gain."""
     total = 0
     for _ in range(max_iterations):

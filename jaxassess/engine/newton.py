@@ -73,11 +73,7 @@ def descend(surface: Surface, point: Point, tolerance: float, max_iterations: in
         trial = inspect(surface, x) if gained > (-10 * noise if blind else 1e-4 * abs(promised)) else None
         if blind and trial is not None and trial.distance >= point.distance and point.converged:
             return point, iteration + 1
-        if (
-            trial is None
-            or (not blind and gained < 0.25 * promised)
-            or (blind and trial.distance >= point.distance)
-        ):
+        if trial is None or (not blind and gained < 0.25 * promised) or (blind and trial.distance >= point.distance):
             radius = min(radius, length) / 4
         elif gained > 0.75 * promised:
             radius = max(radius, 2 * length)
@@ -85,9 +81,7 @@ def descend(surface: Surface, point: Point, tolerance: float, max_iterations: in
     return point, max_iterations
 
 
-def _bounded_step(
-    point: Point, scale: np.ndarray, below: np.ndarray, above: np.ndarray, radius: float
-) -> np.ndarray:
+def _bounded_step(point: Point, scale: np.ndarray, below: np.ndarray, above: np.ndarray, radius: float) -> np.ndarray:
     """Follow the trust-region step until it meets a bound, hold that position, and solve again for the rest."""
     # A far bound is approached by stages: models often degenerate exactly on one (a catchability of 0).
     below, above = (np.where(np.abs(gap) > 1e-3 * scale, 0.9 * gap, gap) for gap in (below, above))

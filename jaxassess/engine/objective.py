@@ -99,9 +99,7 @@ def _block(part: Part, scope: Mapping[str, Any], prediction: Prediction, inputs:
     else:
         present, predicted = inputs[f"present/{part.of}"], prediction.predicted[part.of]
     size = inputs.get(part.key("sample_size"))
-    return Block(
-        inputs[part.observed_key], jnp.where(present, predicted, 1.0), present, weight * present, size
-    )
+    return Block(inputs[part.observed_key], jnp.where(present, predicted, 1.0), present, weight * present, size)
 
 
 def evaluate(structure: Structure, x: Array, inputs: Inputs) -> Evaluation:
@@ -113,8 +111,7 @@ def evaluate(structure: Structure, x: Array, inputs: Inputs) -> Evaluation:
     for part in structure.parts:
         named = {key: getattr(part.term, key) for key in part.term.settings}
         settings[part.name] = {
-            key: scope[name] if isinstance(name, str) else inputs[part.key(key)]
-            for key, name in named.items()
+            key: scope[name] if isinstance(name, str) else inputs[part.key(key)] for key, name in named.items()
         }
         term = replace(part.term, **settings[part.name])
         block = _block(part, scope, prediction, inputs)

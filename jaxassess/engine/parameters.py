@@ -133,7 +133,8 @@ def lay_out(parameters: Mapping[str, Parameter]) -> Layout:
     """Validate the parameters and place them in one flat vector."""
     if not parameters:
         raise InputError("A problem needs at least one parameter.")
-    slots, columns, names, labels = [], [], [], {}
+    slots, columns, labels = [], [], {}
+    names: list[str] = []
     for name, parameter in parameters.items():
         what = f'Parameter "{name}"'
         if not isinstance(parameter, Parameter):
@@ -144,9 +145,7 @@ def lay_out(parameters: Mapping[str, Parameter]) -> Layout:
         table = _search_scale(parameter, shape, elements, what)
         first, shared = _sharing(parameter, shape, table, what)
         begin = len(names)
-        slots.append(
-            Slot(name, shape, begin, begin + len(first), parameter.log, parameter.sum_to_zero, shared)
-        )
+        slots.append(Slot(name, shape, begin, begin + len(first), parameter.log, parameter.sum_to_zero, shared))
         columns.append(table[:, first])
         names += [elements[i] for i in first]
     start, lower, upper, phase, log = np.concatenate(columns, axis=1)

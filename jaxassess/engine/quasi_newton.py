@@ -40,9 +40,7 @@ class _State(NamedTuple):
     converged: Array
 
 
-def _direction(
-    x: Array, gradient: Array, inverse: Array, multipliers: Array, metric: Metric
-) -> tuple[Array, Array]:
+def _direction(x: Array, gradient: Array, inverse: Array, multipliers: Array, metric: Metric) -> tuple[Array, Array]:
     """The quasi-Newton step within the bounds, by coordinate ascent on their multipliers (Hildreth 1957)."""
     diagonal = jnp.diagonal(inverse)
 
@@ -52,9 +50,7 @@ def _direction(
 
     def unsettled(state: tuple[Array, Array, Array, Array]) -> Array:
         step, multipliers, change, count = state
-        return (jnp.max(change**2 * diagonal) > 1e-6 * jnp.abs(step @ (gradient - multipliers))) & (
-            count < 200
-        )
+        return (jnp.max(change**2 * diagonal) > 1e-6 * jnp.abs(step @ (gradient - multipliers))) & (count < 200)
 
     def improve(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         step, multipliers, change, count = state
@@ -84,9 +80,7 @@ def _updated(inverse: Array, step: Array, change: Array) -> Array:
 def _is_minimum(x: Array, gradient: Array, metric: Metric) -> Array:
     """Judged by the exact gradient and the base fit's Hessian, not by what the search has come to believe."""
     margin = 1e-12 * metric.scale
-    pressed = ((x <= metric.lower + margin) & (gradient > 0)) | (
-        (x >= metric.upper - margin) & (gradient < 0)
-    )
+    pressed = ((x <= metric.lower + margin) & (gradient > 0)) | ((x >= metric.upper - margin) & (gradient < 0))
     projected = jnp.where(pressed, 0.0, gradient)
     return projected @ metric.inverse @ projected < TOLERANCE**2
 
@@ -114,9 +108,7 @@ def solve(objective: Callable[[Array], Array], start: Array, metric: Metric) -> 
         length = jnp.where(accept, full, state.length * jnp.clip(parabola, 0.1, 0.5))
         converged = accept & _is_minimum(x, gradient, metric)
         value = jnp.where(accept, value, state.value)
-        return _State(
-            x, value, gradient, inverse, direction, multipliers, length, state.evaluations + 1, converged
-        )
+        return _State(x, value, gradient, inverse, direction, multipliers, length, state.evaluations + 1, converged)
 
     def unfinished(state: _State) -> Array:
         return ~state.converged & (state.evaluations < MAX_EVALUATIONS) & (state.length > 1e-10)

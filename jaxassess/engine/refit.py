@@ -107,12 +107,10 @@ class Refitter:
             starts[padded],
             stacked,
         )
-        x, objective, converged, evaluations, parameters, derived = jax.tree.map(
-            lambda a: np.array(a)[:count], found
-        )
+        x, objective, converged, evaluations, parameters, derived = jax.tree.map(lambda a: np.array(a)[:count], found)
         refits = Refits(x, objective, converged, ~converged, evaluations, parameters, derived)
-        for i in np.flatnonzero(refits.second_pass):
-            self._second_pass(refits, int(i), changes[i], starts[i])
+        for i in np.flatnonzero(refits.second_pass).tolist():
+            self._second_pass(refits, i, changes[i], starts[i])
         return refits
 
     def _second_pass(self, refits: Refits, i: int, changes: Changes, start: np.ndarray) -> None:
@@ -131,9 +129,7 @@ class Refitter:
             if point.converged:
                 return
 
-    def run(
-        self, changes: Callable[[int], Changes], count: int, workers: int | None = None
-    ) -> Iterator[Refits]:
+    def run(self, changes: Callable[[int], Changes], count: int, workers: int | None = None) -> Iterator[Refits]:
         """Refit to `changes(0)` ... `changes(count - 1)`, in order, a batch at a time on each core."""
 
         def work(first: int) -> Refits:

@@ -24,9 +24,7 @@ class Spectrum:
     def indefinite(self) -> bool:
         """Whether some direction curves downwards. Flat positions alone cannot make it so."""
         downward = self.vectors[:, self.values < NEGATIVE]
-        return bool(
-            ((downward[~self.flat] ** 2).sum(axis=0) > 0.01).any() or self.values.min(initial=0) < -10
-        )
+        return bool(((downward[~self.flat] ** 2).sum(axis=0) > 0.01).any() or self.values.min(initial=0) < -10)
 
     def inverse(self, floor: float = SINGULAR / 10) -> np.ndarray:
         """The inverse, with each scaled eigenvalue made positive and at least `floor`."""

@@ -26,9 +26,7 @@ class Slopes(NamedTuple):
 
 
 @partial(jax.jit, static_argnums=0)
-def _probe(
-    structure: Structure, x: Array, inputs: Inputs, directions: Array
-) -> tuple[Evaluation, Array, Slopes]:
+def _probe(structure: Structure, x: Array, inputs: Inputs, directions: Array) -> tuple[Evaluation, Array, Slopes]:
     def objective(x: Array) -> tuple[Array, Evaluation]:
         at = evaluate(structure, x, inputs)
         return at.searched, at
@@ -51,9 +49,7 @@ class Surface:
     changes: inputs to use in place of the problem's own, such as a replicate's observations.
     """
 
-    def __init__(
-        self, problem: Problem, phase: int | None = None, changes: Mapping[str, Any] | None = None
-    ) -> None:
+    def __init__(self, problem: Problem, phase: int | None = None, changes: Mapping[str, Any] | None = None) -> None:
         self.layout = layout = problem.layout
         self.assembly = assembly = problem.assembly
         self.inputs = jax.device_put(assembly.inputs(phase) | dict(changes or {}))
