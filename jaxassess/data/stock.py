@@ -1,18 +1,48 @@
 """The Stock record: everything known about one stock, whatever files it came from."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
+from jaxassess.data.review import with_review
+from jaxassess.data.validation import validate
+from jaxassess.errors import InputError
+
 IndexKind = Literal["numbers", "biomass", "ssb"]
 
 
 def _frozen(values: Any, dtype: type) -> np.ndarray:
-    array: np.ndarray = np.array(values, dtype=dtype)
+    try:
+        numbers = np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Years, ages and values must be arrays of numbers: {error}") from error
+    if dtype is int and not np.all((np.abs(numbers) < 2**31) & (numbers == np.round(numbers))):
+        raise InputError(f"Years and ages must be whole numbers of a sensible size, not {numbers}.")
+    array: np.ndarray = numbers.astype(dtype)
     array.flags.writeable = False
     return array
+
+
+class _Copies(Mapping[str, Any]):
+    """A mapping that hands out copies, so that nothing nested in it can be changed."""
+
+    def __init__(self, items: Mapping[str, Any]) -> None:
+        self._items = deepcopy(dict(items))
+
+    def __getitem__(self, key: str) -> Any:
+        return deepcopy(self._items[key])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __repr__(self) -> str:
+        return repr(self._items)
 
 
 def _pick(labels: np.ndarray, wanted: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -91,6 +121,10 @@ class Index:
         for name in ("values", "weights", "cv"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, _frozen(getattr(self, name), float))
+        for name in ("weights", "cv"):
+            if getattr(self, name) is not None and np.isnan(getattr(self, name)).all():
+                object.__setattr__(self, name, None)
+        object.__setattr__(self, "timing", tuple(_frozen(self.timing, float).ravel().tolist()))
 
     @property
     def age_label(self) -> str:
@@ -128,7 +162,8 @@ class Stock:
     stock_weight, spawning_weight: on 1 January and at spawning.
     f_before_spawning, m_before_spawning: the shares of the year's mortality that come before spawning.
     objectives: the settings that the data file brought, by objective name, laid out as in an objective file.
-    notes: what was assumed, dropped or found odd while reading.
+    notes: what was assumed or dropped while reading. Those that start "Check: " say what looks odd in the data,
+        and are worked out afresh for every Stock.
     """
 
     name: str
@@ -150,6 +185,12 @@ class Stock:
     objectives: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     source: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "indices", tuple(self.indices))
+        object.__setattr__(self, "objectives", _Copies(self.objectives))
+        validate(self)
+        object.__setattr__(self, "notes", with_review(self))
 
     @property
     def years(self) -> np.ndarray:

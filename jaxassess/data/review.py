@@ -1,0 +1,85 @@
+"""Warnings about data that are possible but look wrong."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxassess.data.places import cells, spans
+from jaxassess.data.tables import BIOLOGY, WEIGHTS
+
+if TYPE_CHECKING:
+    from jaxassess.data.stock import AgeTable, Stock
+
+PREFIX = "Check: "
+_FAR = 2.0  # discards can part landings from the sum of products, but seldom by more than this factor
+_JUMP = 100.0  # no weight changes by this factor unless its unit does
+_HIGH_M = 5.0  # per year
+
+
+def with_review(stock: Stock) -> tuple[str, ...]:
+    """The stock's notes, with any earlier warnings replaced by those that its data deserve now."""
+    kept = [note for note in stock.notes if not note.startswith(PREFIX)]
+    with np.errstate(all="ignore"):
+        return (*kept, *(PREFIX + note for review in (_gaps, _units, _indices) for note in review(stock)))
+
+
+def _median_ratio(top: np.ndarray, bottom: np.ndarray) -> float | None:
+    both = (top > 0) & (bottom > 0)
+    return float(np.median(top[both] / bottom[both])) if both.any() else None
+
+
+def _on_catches(table: AgeTable, stock: Stock) -> np.ndarray:
+    return table.at(stock.years, stock.ages)
+
+
+def catch_over_products(stock: Stock) -> float | None:
+    """The median over years of total catch / sum of (catch numbers x catch weights), if there are all three."""
+    if stock.catch is None or stock.catch_at_age is None or stock.catch_weight is None:
+        return None
+    products = np.nansum(stock.catch_at_age.values * _on_catches(stock.catch_weight, stock), axis=1)
+    return _median_ratio(stock.catch.at(stock.years), products)
+
+
+def _gaps(stock: Stock) -> Iterator[str]:
+    if stock.natural_mortality is not None and not (stock.natural_mortality.values > 0).any():
+        yield "natural mortality is zero throughout. Supply real values before assessing the stock."
+    if stock.catch_at_age is None:
+        return
+    for name in ("catch_at_age", *BIOLOGY):
+        if (table := getattr(stock, name)) is None:
+            continue
+        values = _on_catches(table, stock)
+        if np.isnan(values).any():
+            yield f"{name} has no value for {cells(stock.years, stock.ages, np.isnan(values))}."
+        if name in WEIGHTS and (weightless := (values == 0) & (stock.catch_at_age.values > 0)).any():
+            yield f"{name} is zero where fish were caught: {cells(stock.years, stock.ages, weightless)}."
+        if table.ages[-1] > stock.ages[-1] and stock.plus_group is not False:
+            yield f"{name} runs to age {table.ages[-1]}, but the catches to {stock.ages[-1]}. Older ages are not used."
+
+
+def _units(stock: Stock) -> Iterator[str]:
+    ratio = catch_over_products(stock)
+    if ratio is not None and not 1 / _FAR <= ratio <= _FAR:
+        yield f"total catch is about {ratio:.3g} times catch numbers x catch weights. Are their units the same?"
+    if stock.natural_mortality is not None and (stock.natural_mortality.values > _HIGH_M).any():
+        yield f"natural mortality reaches {np.nanmax(stock.natural_mortality.values):g}. It should be a rate per year."
+    weights = {name: _on_catches(table, stock) for name in WEIGHTS if (table := getattr(stock, name)) is not None}
+    first = next(iter(weights), "")
+    for name, values in weights.items():
+        ratio = _median_ratio(values, weights[first])
+        if ratio is not None and not 1 / _JUMP < ratio < _JUMP:
+            yield f"{name} is about {ratio:.3g} times {first}. Are their units the same?"
+        steps = map(_median_ratio, values[1:], values[:-1])
+        jumps = [y for y, step in zip(stock.years[1:], steps, strict=True) if step and not 1 / _JUMP < step < _JUMP]
+        if jumps:
+            yield f"{name} changes more than {_JUMP:g}-fold in {spans(jumps)}. Does its unit change?"
+
+
+def _indices(stock: Stock) -> Iterator[str]:
+    if not stock.indices and stock.effort is None:
+        yield "there is no survey index and no effort series to tune an assessment to."
+    elif stock.indices and not any(index.use and (index.values > 0).any() for index in stock.indices):
+        yield "no index is usable: each is switched off or has no positive value."
