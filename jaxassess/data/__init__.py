@@ -1,6 +1,8 @@
 """The Stock record, and reading and writing it. Nothing here needs JAX."""
 
+from jaxassess.data.cutting import cut_years
 from jaxassess.data.reading import read
 from jaxassess.data.stock import AgeTable, Index, Series, Stock, Units
+from jaxassess.data.writing import write_folder
 
-__all__ = ["AgeTable", "Index", "Series", "Stock", "Units", "read"]
+__all__ = ["AgeTable", "Index", "Series", "Stock", "Units", "cut_years", "read", "write_folder"]

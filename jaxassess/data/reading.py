@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from jaxassess import bundled
+from jaxassess.data.formats import layout
+from jaxassess.data.formats.grids import is_workbook
 from jaxassess.data.formats.lowestoft import read_lowestoft
 from jaxassess.data.formats.lowestoft_files import Header, read_header
 from jaxassess.data.formats.noaa_vpa import is_noaa_vpa, read_noaa_vpa
@@ -23,6 +25,8 @@ def read(source: str | os.PathLike[str] | Mapping[str, Any]) -> Stock:
 
     The format is told from the content. Raises InputError, naming the file, place and cause, if the data are wrong.
     """
+    if isinstance(source, Mapping):
+        return layout.read_mapping(source)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f'Cannot read a {type(source).__name__}. Give a path, or tables as {{"catch_at_age": frame}}.')
     path = _locate(os.fspath(source))
@@ -64,6 +68,10 @@ def _headers(heads: dict[Path, list[Line]]) -> dict[Path, Header | None]:
 
 
 def _read_file(path: Path) -> Stock:
+    if layout.scalars_file([path]):
+        return _read_folder(path.parent)
+    if is_workbook(path) and not layout.table_name(path):
+        return layout.read_workbook(path)
     head = head_lines(path)
     if is_noaa_vpa(head):
         return read_noaa_vpa(path)
@@ -72,6 +80,8 @@ def _read_file(path: Path) -> Stock:
         return read_lowestoft(path.parent, _headers(_heads(path.parent)), header)
     if header:
         raise InputError(f"{path} is one file of a Lowestoft set. Give the set's index file, or its folder.")
+    if layout.table_name(path):
+        raise InputError(f"{path} is one table of a stock. Give the folder that holds it.")
     if not read_text(path).strip():
         raise InputError(f"{path}: the file is empty.")
     raise InputError(f"{path}: the format is not recognised. Give {_FORMATS}.")
@@ -80,6 +90,9 @@ def _read_file(path: Path) -> Stock:
 def _read_folder(folder: Path) -> Stock:
     heads = _heads(folder)
     headers = _headers(heads)
+    tables = [path for path in heads if layout.table_name(path) and not headers[path]]
+    if tables and (layout.scalars_file(heads) or "catch_at_age" in map(layout.table_name, tables)):
+        return layout.read_folder(folder, list(heads))
     whole = [path for path, head in heads.items() if is_noaa_vpa(head)]
     if len(whole) + any(headers.values()) > 1:
         names = ", ".join([path.name for path in whole] + ["a Lowestoft set"] * any(headers.values()))
@@ -88,4 +101,9 @@ def _read_folder(folder: Path) -> Stock:
         return _read_file(whole[0])
     if any(headers.values()):
         return read_lowestoft(folder, headers)
+    books = [path for path in heads if path.suffix.lower() in (".xlsx", ".xlsm", ".xls")]
+    if len(books) == 1 and not tables:
+        return _read_file(books[0])
+    if layout.scalars_file(heads) or any(path.suffix.lower() == ".csv" for path in heads) or tables:
+        return layout.read_folder(folder, list(heads))
     raise InputError(f"{folder}: no stock data were found. Give {_FORMATS}.")

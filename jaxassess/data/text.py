@@ -147,7 +147,8 @@ class Line:
 def _lines(path: Path, text: str) -> list[Line]:
     texts = _LINE_END.split(text)
     # Commas set values apart if a line of whole numbers, such as the years of a header, is written with them.
-    commas = any(re.fullmatch(r'[\s"]*(\d{4}"?,"?\d{4}|\d+("?,"?\d+){8})[\s,"]*', line) for line in texts[:8])
+    header = r'[\s"]*((1[89]|20)\d\d"?,"?(1[89]|20)\d\d|\d+("?,"?\d+){8})[\s,"]*'
+    commas = any(re.fullmatch(header, line) for line in texts[:12])
     return [Line(path, i, line, commas) for i, line in enumerate(texts, start=1) if line.strip(' \t\xa0,;"')]
 
 

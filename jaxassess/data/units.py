@@ -11,7 +11,7 @@ from jaxassess.data.stock import Stock, Units
 _NUMBERS = {"fish": 0, "thousands": 1, "millions": 2, "billions": 3}
 _MASSES = {"g": -1, "kg": 0, "t": 1, "kt": 2, "Mt": 3}
 _SPELLINGS = {
-    "thousands": r"thousands?|['’]000s?|1?000['’]?s|10\^3|x ?1000",
+    "thousands": r"thousands?|['\u2019]000s?|1?000['\u2019]?s|10\^3|x ?1000",
     "millions": r"millions?|10\^6",
     "billions": r"billions?|10\^9",
     "g": r"gram(me)?s?|(?<=\()g(?=\))|(?<=: )g|(?<=in )g",

@@ -69,6 +69,7 @@ def _ages(line: Line) -> np.ndarray:
 
 def _rows(lines: list[Line], years: np.ndarray, width: int, what: str, needs: str) -> tuple[np.ndarray, bool]:
     """[year, width] from a line per year, and whether any line had more values. Never read as a stream of numbers."""
+    longest = max(len(line.fields) for line in lines)
     for line, year in zip(lines, years, strict=False):
         if not is_value(line.fields[0]) and not line.fields[0][0].isdigit():
             raise InputError(
@@ -80,7 +81,7 @@ def _rows(lines: list[Line], years: np.ndarray, width: int, what: str, needs: st
                 f"{line.where}: {what} has {len(line.fields)} values for {year}, but its header declares {needs}. "
                 "Put each year on one line, and write -1 for a missing value."
             )
-        if "\t\t" in line.text.split("#")[0].strip() and len(line.fields) > width:
+        if "\t\t" in line.text.split("#")[0].strip() and len(line.fields) < longest:
             raise InputError(f"{line.where}: a value seems to be left blank. Write -1 for a missing value.")
     values = np.array([line.numbers(width) for line in lines])
     if len(years) > 2 and np.array_equal(values[:, 0], years):

@@ -115,7 +115,7 @@ def _evidence(header: Header, prefix: str) -> tuple[int, str]:
 
 def roles_from_content(folder: Path, headers: list[Header]) -> dict[str, Header]:
     """The tables by role, from their usual names, or else their titles and type codes."""
-    prefix = os.path.commonprefix([header.path.stem.lower() for header in headers])
+    prefix = os.path.commonprefix([header.path.stem.lower() for header in headers])  # noqa: RUF071 (not paths)
     evidence = [(*_evidence(header, prefix), header) for header in headers]
     tables = {}
     for role in ROLES:

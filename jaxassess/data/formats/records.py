@@ -1,0 +1,132 @@
+"""Turns a grid, long or wide and either way round, into one record per value."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from jaxassess.data.formats.grids import Grid
+from jaxassess.data.formats.labels import age_range, is_label, plain_name
+from jaxassess.data.limits import MAX_AGE, MAX_YEAR
+from jaxassess.data.text import check_decimal_marks, whole
+from jaxassess.errors import InputError, suggest
+
+_NUMERIC = ("value", "weight", "cv", "start", "end", "timing")
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    """The cells that go with one value, by column name; "value" is always among them."""
+
+    cells: dict[str, str]
+    where: str
+    wide: bool = False
+
+    def year(self) -> int | None:
+        """None stands for all years."""
+        text = self.cells.get("year", "all")
+        year = whole(text)
+        if text.lower() != "all" and (year is None or not 0 <= year <= MAX_YEAR):
+            raise InputError(f'{self.where}: "{text[:40]}" is not a year. Correct it, or remove the row.')
+        return year
+
+    def ages(self) -> tuple[int | None, int | None]:
+        text = self.cells.get("age", "all")
+        if (ages := age_range(text)) is None:
+            raise InputError(f'{self.where}: "{text[:40]}" is not an age. Write it as 3, 6+, 3 to 5, or all.')
+        return ages
+
+
+def _are_years(texts: Sequence[str]) -> bool:
+    firsts = [(age_range(text) or (None, None))[0] for text in texts]
+    return any(first is not None and first > MAX_AGE for first in firsts)
+
+
+def _squared(grid: Grid) -> Grid:
+    """The grid with a heading for each cell of each row."""
+    header = list(grid.header)
+    while header and not header[-1]:
+        header.pop()
+    if not grid.rows:
+        raise InputError(f"{grid.source}: the table has no rows under its header.")
+    if all(map(is_label, header)) and all(any(cells[len(header) : len(header) + 1]) for _, cells in grid.rows):
+        header.insert(0, "")  # R's write.table gives the row names no heading
+    for position, cells in grid.rows:
+        if len(cells) < len(header) or any(cells[len(header) :]):
+            raise InputError(
+                f"{grid.where(position)}: the row has {len(cells)} cells, but the header has {len(header)}. "
+                "Check that the file is complete, and that no number contains the separator."
+            )
+    return replace(grid, header=header)
+
+
+def _wide_axis(grid: Grid, names: list[str], labels: list[int]) -> str:
+    """Whether the columns `labels` are years or ages. Renames in `names` the column that holds the other."""
+    in_header = _are_years([grid.header[i] for i in labels])
+    keys = [i for i, name in enumerate(names) if name in ("year", "age")]
+    if len(keys) > 1:
+        raise InputError(f'{grid.source}: with year and age columns, the values belong in one column, "value".')
+    if not keys and labels[0] > 0 and names[labels[0] - 1] != "survey":
+        keys = [labels[0] - 1]  # a corner cell such as "year\age", or none
+    if not keys:
+        if labels[0] == 0 and len(grid.rows) > 1:
+            raise InputError(f'{grid.source}: the first column has no name. Start with a row such as "year,1,2,3".')
+        return "year" if in_header else "age"
+    in_rows = _are_years([cells[keys[0]] for _, cells in grid.rows])
+    if (in_header and in_rows) or not (in_header or in_rows or names[keys[0]] in ("year", "age")):
+        raise InputError(f'{grid.source}: cannot tell years from ages. Call the first column "year" or "age".')
+    across = "year" if in_header or (not in_rows and names[keys[0]] == "age") else "age"
+    names[keys[0]] = "age" if across == "year" else "year"
+    return across
+
+
+def _value_column(grid: Grid, table: str, names: list[str], known: Sequence[str]) -> int:
+    for name in ("value", table, "index"):
+        if name in names:
+            return names.index(name)
+    others = [i for i, name in enumerate(names) if name and name not in known]
+    if len(others) != 1:
+        raise InputError(
+            f"{grid.source}: cannot tell which column holds the values, among {', '.join(grid.header)[:200]}. "
+            'Call it "value", or give a column for each age.'
+        )
+    return others[0]
+
+
+def read_records(grid: Grid, table: str, known: Sequence[str], notes: list[str]) -> list[Record]:
+    """The values of `table`, each with those of the `known` columns that the grid has."""
+    grid = _squared(grid)
+    names = [plain_name(text) for text in grid.header]
+    if "survey" in known and "survey" not in names:
+        aliases = ("name", "series", "index") if "value" in names else ("name", "series")
+        names = ["survey" if name in aliases else name for name in names]
+    labels = [i for i, text in enumerate(grid.header) if is_label(text)]
+    across = _wide_axis(grid, names, labels) if labels else ""
+    values = labels or [_value_column(grid, table, names, known)]
+    if across and across not in known:
+        raise InputError(f"{grid.source}: {table} has one value a year. Values by age belong in catch_at_age.")
+    columns: dict[str, int] = {}
+    for i, name in enumerate(names):
+        if name in columns or (name and not labels and i != values[0] and name == names[values[0]]):
+            raise InputError(f'{grid.source}: there are two columns called "{name}". Keep one.')
+        if i in values:
+            continue
+        if name in known:
+            columns[name] = i
+        elif labels and (any(map(str.isdigit, name)) or (not name and i > labels[0] and _filled(grid, i))):
+            raise InputError(f'{grid.source}: the heading of column {i + 1}, "{grid.header[i]}", is no {across}.')
+        elif name:
+            hint = suggest(name, known)
+            notes.append(f'{table}: column "{grid.header[i]}" is not used.' + f" {hint}" * hint.startswith("Did"))
+    records = []
+    for position, cells in grid.rows:
+        where, shared = grid.where(position), {name: cells[i] for name, i in columns.items()}
+        for i in values:
+            own = {across: grid.header[i].lstrip("Xx")} if labels else {}
+            records.append(Record({**shared, **own, "value": cells[i]}, where, bool(labels)))
+    check_decimal_marks(
+        ((r.cells[name], r.where) for r in records for name in _NUMERIC if name in r.cells), grid.decimal
+    )
+    return records
+
+
+def _filled(grid: Grid, column: int) -> bool:
+    return any(cells[column] for _, cells in grid.rows)
