@@ -1,0 +1,64 @@
+"""Fish stock assessment on JAX. Names are imported when first used, so that reading data needs no JAX."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from jaxassess.checks import Check
+from jaxassess.errors import InputError
+from jaxassess.version import __version__
+
+if TYPE_CHECKING:
+    from jaxassess import engine
+    from jaxassess.analysis.bootstrap import Bootstrap, bootstrap
+    from jaxassess.analysis.fitting import fit
+    from jaxassess.analysis.result import Fit
+    from jaxassess.analysis.retrospective import Retrospective, mohn_rho, retrospective
+    from jaxassess.data import Stock, read
+    from jaxassess.report.folder import load, save
+    from jaxassess.report.results import Results
+
+_HOMES = {
+    "Bootstrap": "analysis.bootstrap",
+    "Fit": "analysis.result",
+    "Results": "report.results",
+    "Retrospective": "analysis.retrospective",
+    "Stock": "data",
+    "bootstrap": "analysis.bootstrap",
+    "fit": "analysis.fitting",
+    "load": "report.folder",
+    "mohn_rho": "analysis.retrospective",
+    "read": "data",
+    "retrospective": "analysis.retrospective",
+    "save": "report.folder",
+}
+
+__all__ = [
+    "Bootstrap",
+    "Check",
+    "Fit",
+    "InputError",
+    "Results",
+    "Retrospective",
+    "Stock",
+    "__version__",
+    "bootstrap",
+    "engine",
+    "fit",
+    "load",
+    "mohn_rho",
+    "read",
+    "retrospective",
+    "save",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "engine":
+        return import_module("jaxassess.engine")
+    if name in _HOMES:
+        return getattr(import_module(f"jaxassess.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'jaxassess' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Integral
 
 
 class InputError(ValueError):
@@ -25,3 +26,9 @@ def require_known(names: Iterable[str], valid: Iterable[str], what: str, where: 
         if name not in known:
             prefix = f"{where}: " if where else ""
             raise InputError(f'{prefix}unknown {what} "{name}". {suggest(str(name), known)}')
+
+
+def require_count(what: str, value: object, least: int, most: int) -> None:
+    """Refuse anything but a whole number within limits."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"{what} must be a whole number from {least:,} to {most:,}, not {value!r}.")

@@ -108,7 +108,10 @@ def _data_inputs(problem: "Problem") -> dict[str, Any]:
 
 def _check_labels(problem: "Problem", prediction: Prediction) -> None:
     require_known(problem.quantities, prediction.derived, "derived quantity", "quantities")
+    for name in problem.parameters.keys() & prediction.derived.keys():
+        raise InputError(f'"{name}" is both a parameter and a derived quantity. Rename one.')
     for name, quantity in problem.quantities.items():
+        require_known(filter(None, [quantity.se]), prediction.penalised, "penalised output", f'Quantity "{name}"')
         shape = tuple(len(labels) for labels in quantity.axes.values())
         if shape and shape != prediction.derived[name].shape:
             raise InputError(f'Quantity "{name}" has shape {prediction.derived[name].shape}, but labels for {shape}.')

@@ -71,10 +71,20 @@ def minimise(
     return Solution(surface, point, tuple(phases))
 
 
+def solution_at(problem: Problem, x: np.ndarray) -> Solution:
+    """A solution found earlier, with its derivatives worked out again."""
+    surface = Surface(problem)
+    point = inspect(surface, x)
+    if point is None:
+        raise InputError(_why_not_finite(surface, x, problem.assembly.phases))
+    return Solution(surface, point, ())
+
+
 def _hand_over(problem: Problem, phase: int, derived: Mapping[str, Any], x: np.ndarray) -> np.ndarray:
     """Give parameters with `start_from` their start, if this is their phase."""
     layout = problem.layout
-    starts = {name: derived[p.start_from] for name, p in problem.parameters.items() if p.start_from in derived}
+    sources = {name: p.start_from for name, p in problem.parameters.items() if p.start_from}
+    starts = {name: derived[source] for name, source in sources.items() if source in derived}
     return np.where(layout.phase == phase, np.clip(layout.pack(starts, x), layout.lower, layout.upper), x)
 
 

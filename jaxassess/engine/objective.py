@@ -117,10 +117,11 @@ def evaluate(structure: Structure, x: Array, inputs: Inputs) -> Evaluation:
         block = _block(part, scope, prediction, inputs)
         weight = inputs[part.key("weight")]
         residuals[part.name] = jnp.where(block.present, term.residual(block), 0.0)
+        if term.is_squares:
+            weighted[part.name] = jnp.sqrt(weight * block.weight) * residuals[part.name]
         if part.pool is None and not structure.least_squares:
             terms[part.name] = jnp.where(weight > 0, weight * term.value(block), 0.0)
             continue
-        weighted[part.name] = jnp.sqrt(weight * block.weight) * residuals[part.name]
         squares = jnp.sum(weighted[part.name] ** 2)
         if part.pool is None:
             terms[part.name] = squares

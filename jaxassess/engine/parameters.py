@@ -139,7 +139,7 @@ def lay_out(parameters: Mapping[str, Parameter]) -> Layout:
         what = f'Parameter "{name}"'
         if not isinstance(parameter, Parameter):
             raise InputError(f"{what} must be a Parameter, such as Parameter({parameter!r}).")
-        shape = _shape(parameter, what)
+        shape = parameter_shape(parameter, what)
         labels[name] = _labels(parameter, shape, what)
         elements = [f"{name}[{label}]" if shape else name for label in labels[name]]
         table = _search_scale(parameter, shape, elements, what)
@@ -152,7 +152,8 @@ def lay_out(parameters: Mapping[str, Parameter]) -> Layout:
     return Layout(tuple(slots), start, lower, upper, phase.astype(int), log > 0, tuple(names), labels)
 
 
-def _shape(parameter: Parameter, what: str) -> tuple[int, ...]:
+def parameter_shape(parameter: Parameter, what: str) -> tuple[int, ...]:
+    """Its stated shape, or else the one that its arrays show."""
     if parameter.shape is not None:
         return tuple(int(n) for n in np.atleast_1d(parameter.shape))
     given = (

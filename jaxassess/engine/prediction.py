@@ -32,6 +32,8 @@ class Quantity:
     """Labels for a derived quantity, whose axes are those given of `element`, `year`, `age`, `length`, in order.
 
     With `year` alone it is a time series. `positive` puts its intervals on the log scale.
+    `se` names a penalised output that holds its standard error, for a quantity that the model solves from the
+    observations directly, whose error the parameters do not carry.
     """
 
     label: str = ""
@@ -42,6 +44,7 @@ class Quantity:
     length: ArrayLike | None = None
     element: ArrayLike | None = None
     positive: bool = False
+    se: str | None = None
 
     @property
     def axes(self) -> dict[str, Any]:

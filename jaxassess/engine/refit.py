@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxassess.engine import quasi_newton
+from jaxassess.engine.minimise import Solution
 from jaxassess.engine.newton import Point, descend, inspect
 from jaxassess.engine.objective import Inputs, Structure, evaluate
 from jaxassess.engine.problem import Problem
@@ -82,14 +83,12 @@ def metric_at(surface: Surface, point: Point) -> Metric:
 
 
 class Refitter:
-    """Refits `problem` to other data, starting from the flat vector `x`, where its Hessian is taken."""
+    """Refits `problem` to other data, starting from `solution` and whitened by its Hessian."""
 
-    def __init__(self, problem: Problem, x: np.ndarray, *, width: int = WIDTH) -> None:
-        self.problem, self.x, self.width = problem, x, width
-        self.surface = Surface(problem)
-        point = inspect(self.surface, x)
-        assert point is not None, "a solution has finite derivatives"
-        self.metric = metric_at(self.surface, point)
+    def __init__(self, problem: Problem, solution: Solution, *, width: int = WIDTH) -> None:
+        self.problem, self.x, self.width = problem, solution.point.x, width
+        self.surface = solution.surface
+        self.metric = metric_at(solution.surface, solution.point)
 
     def batch(self, changes: Sequence[Changes], starts: np.ndarray | None = None) -> Refits:
         """Refit to each of up to `BATCH` sets of changed inputs."""

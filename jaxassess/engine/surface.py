@@ -33,8 +33,7 @@ def _probe(structure: Structure, x: Array, inputs: Inputs, directions: Array) ->
 
     def first_order(x: Array) -> tuple[Slopes, Evaluation]:
         gradient, at = jax.grad(objective, has_aux=True)(x)
-        weighted = at.weighted if structure.least_squares else {}
-        return Slopes(gradient, at.parameters, dict(at.prediction.derived), weighted, at.centring), at
+        return Slopes(gradient, at.parameters, dict(at.prediction.derived), at.weighted, at.centring), at
 
     def along(direction: Array) -> tuple[Slopes, Slopes, Evaluation]:
         return jax.jvp(first_order, (x,), (direction,), has_aux=True)

@@ -89,3 +89,27 @@ def _mean_square(solution: Solution, slopes: Slopes, inside: np.ndarray, factor:
     leverage = sum(np.sum((factor.T @ _columns(slopes.weighted[name])[inside]) ** 2) for name in names)
     spare = assembly.residual_count() - leverage
     return float(sum(np.sum(weighted[name] ** 2) for name in names) / spare) if spare > 0.5 else np.nan
+
+
+def error_variances(solution: Solution, uncertainty: Uncertainty) -> dict[str, float]:
+    """By part, the variance of its weighted residuals: 1 unless the objective estimates it."""
+    assembly = solution.surface.assembly
+    weighted = solution.surface.evaluation(solution.point.x).weighted
+    variances = {}
+    for part in assembly.structure.parts:
+        pool = [other for other in assembly.structure.parts if part.pool and other.pool == part.pool]
+        count = sum(int((assembly.element_weights(other) > 0).sum()) for other in pool)
+        squares = sum(float(np.sum(weighted[other.name] ** 2)) for other in pool)
+        variances[part.name] = squares / count if count else uncertainty.error_variance
+    return variances
+
+
+def leverages(solution: Solution, uncertainty: Uncertainty) -> dict[str, np.ndarray]:
+    """By part that is normal in its residuals, how far each prediction follows its own observation (0 to 1)."""
+    variances = error_variances(solution, uncertainty)
+    found = {}
+    for name, slopes in uncertainty.slopes.weighted.items():
+        spread = np.sum((uncertainty.factor.T @ _columns(slopes)[uncertainty.inside]) ** 2, axis=0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            found[name] = np.clip(np.nan_to_num(spread / variances[name]), 0, 1).reshape(slopes.shape[1:])
+    return found

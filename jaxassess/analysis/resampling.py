@@ -1,0 +1,136 @@
+"""New observations for bootstrap replicates. Those of a replicate depend on the seed and its number alone."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jaxassess.analysis.tables import shares
+from jaxassess.engine import Multinomial, Normal, Problem, Robust
+from jaxassess.engine.minimise import Solution
+from jaxassess.engine.objective import Part
+from jaxassess.engine.observations import Cells
+from jaxassess.engine.penalties import Penalty, Scalar
+from jaxassess.engine.uncertainty import error_variances, leverages, uncertainty_of
+from jaxassess.errors import InputError
+
+METHODS = ("pooled", "series", "parametric")
+HIGHEST_LEVERAGE = 0.99  # beyond it a residual is rounding, and inflating it would give noise
+Draw = Callable[[np.random.Generator], np.ndarray]
+
+
+def generator(seed: int, *keys: int) -> np.random.Generator:
+    """The random numbers that belong to a seed and, say, a replicate's number."""
+    return np.random.default_rng([seed, *keys])
+
+
+class Resampler:
+    """Makes the changed inputs of each replicate from a fit's predictions and residuals.
+
+    inflate: divide residuals by sqrt(1 - leverage), since fitting shrinks them (Davison and Hinkley 1997, 6.2).
+    """
+
+    def __init__(self, problem: Problem, solution: Solution, method: str, inflate: bool) -> None:
+        self.problem, self.method = problem, method
+        self.at = solution.surface.evaluation(solution.point.x)
+        uncertainty = uncertainty_of(solution)
+        self.variances = error_variances(solution, uncertainty)
+        self.leverages = leverages(solution, uncertainty) if inflate else {}
+        self.draws: dict[str, Draw] = {}
+        for part in problem.assembly.structure.parts:
+            draw = self._draw_for(part) if problem.assembly.element_weights(part).any() else None
+            if draw is not None:
+                self.draws.setdefault(part.observed_key, draw)
+        if not self.draws:
+            raise InputError("There is nothing to resample: the objective has no observations and no priors.")
+
+    def __call__(self, seed: int, *keys: int) -> dict[str, np.ndarray]:
+        rng = generator(seed, *keys)
+        return {key: draw(rng) for key, draw in self.draws.items()}
+
+    def _draw_for(self, part: Part) -> Draw | None:
+        term: Any = replace(part.term, **self.at.settings[part.name])
+        if isinstance(term, Multinomial):
+            return self._composition(part, term)
+        if isinstance(term, Normal):
+            return self._continuous(part, term)
+        assert isinstance(term, Penalty)
+        return self._centre(part) if term.redraw and not isinstance(term, Scalar) else None
+
+    def _stated_sd(self, part: Part) -> np.ndarray:
+        """The sd of the standardised residuals that the objective's weights imply."""
+        weights = self.problem.assembly.element_weights(part)
+        return np.sqrt(self.variances[part.name] / np.where(weights > 0, weights, np.inf))
+
+    def _centre(self, part: Part) -> Draw:
+        """A prior is one more observation: its centre is drawn around the estimate."""
+        residual, sd = self.at.residuals[part.name], self._stated_sd(part)
+        return lambda rng: residual + sd * rng.standard_normal(residual.shape)
+
+    def _composition(self, part: Part, term: Multinomial) -> Draw:
+        """Counts of each row's own sample size, from its predicted proportions."""
+        present = self.problem.cells[part.of].present
+        rows = present.any(axis=-1)
+        expected = shares(self.at.prediction.predicted[part.of], present)[rows]
+        size = self.problem.assembly.numbers[part.key("sample_size")][..., 0][rows]
+
+        def draw(rng: np.random.Generator) -> np.ndarray:
+            counts = np.ones(present.shape)
+            counts[rows] = term.sample(rng, expected, size)
+            return counts
+
+        return draw
+
+    def _continuous(self, part: Part, term: Normal) -> Draw:
+        cells = self.problem.cells[part.of]
+        predicted = np.where(cells.present, self.at.prediction.predicted[part.of], 1.0)
+        stated = not (self.problem.least_squares or part.pool or isinstance(term, Robust))
+        if self.method == "parametric" and stated:
+            sd = self._stated_sd(part)
+            residuals: Draw = lambda rng: sd * rng.standard_normal(sd.shape)  # noqa: E731
+        else:
+            residuals = self._from_residuals(part, cells)
+        return lambda rng: np.where(cells.present, term.observe(predicted, residuals(rng)), 1.0)
+
+    def _from_residuals(self, part: Part, cells: Cells) -> Draw:
+        """Residuals drawn within pools, each with a chance in proportion to its weight.
+
+        So a value that was weighted down as untrustworthy seldom lends its residual to a trusted one.
+        """
+        leverage = np.broadcast_to(self.leverages.get(part.name, 0.0), cells.values.shape).ravel()
+        residual = self.at.residuals[part.name].ravel() / np.sqrt(1 - np.minimum(leverage, HIGHEST_LEVERAGE))
+        pools = _pools(cells, within_series=self.method == "series")
+        members = np.concatenate(pools)
+        values, edges, sd = [], [], []
+        for i, pool in enumerate(pools):
+            chance = cells.weight.ravel()[pool] * np.where(leverage[pool] > HIGHEST_LEVERAGE, 1e-12, 1.0)
+            chance = chance / chance.sum()
+            values.append(residual[pool] - chance @ residual[pool])
+            edges.append(i + np.append(np.cumsum(chance)[:-1], 1.0))
+            sd.append(np.sqrt(chance @ values[-1] ** 2))
+        number = np.repeat(np.arange(len(pools)), [len(pool) for pool in pools])
+        all_values, all_edges, spread = np.concatenate(values), np.concatenate(edges), np.array(sd)[number]
+
+        def draw(rng: np.random.Generator) -> np.ndarray:
+            drawn = np.zeros(residual.size)
+            if self.method == "parametric":
+                drawn[members] = spread * rng.standard_normal(len(members))
+            else:
+                drawn[members] = all_values[np.searchsorted(all_edges, number + 1 - rng.random(len(members)))]
+            return drawn.reshape(cells.values.shape)
+
+        return draw
+
+
+def _pools(cells: Cells, within_series: bool) -> list[np.ndarray]:
+    """Flat positions that exchange residuals: each series, or all series whose usual weight is the same."""
+    weight = cells.weight.ravel()
+    labels = [cells.labels[key].ravel() for key in ("series", "age") if key in cells.labels]
+    series: dict[tuple[Any, ...], list[int]] = {}
+    for position in np.flatnonzero(weight > 0).tolist():
+        series.setdefault(tuple(label[position] for label in labels), []).append(position)
+    pools: dict[Any, list[int]] = {}
+    for key, positions in series.items():
+        pools.setdefault(key if within_series else float(np.median(weight[positions])), []).extend(positions)
+    return [np.array(positions) for positions in pools.values()]

@@ -1,0 +1,1 @@
+"""The assessment models, and their pairing with objective files."""

@@ -1,0 +1,124 @@
+"""Objective files: reading them, and laying a user's changes over them."""
+
+import tomllib
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from jaxassess import bundled
+from jaxassess.errors import InputError, suggest
+from jaxassess.settings import Settings, validated
+
+Source = str | PathLike[str] | Mapping[str, Any]
+
+
+class BootstrapSettings(Settings):
+    """How a bootstrap resamples unless it is told otherwise."""
+
+    method: Literal["pooled", "series", "parametric"] = "pooled"
+    inflate: bool = True
+
+
+class UnitSettings(Settings):
+    """Units for the report, where the data do not give them."""
+
+    numbers: str = ""
+    weight: str = ""
+    biomass: str = ""
+
+
+class Objective(Settings):
+    """The contents of an objective file. `name` is the one under which a data file may bring settings."""
+
+    format_version: Literal[1] = 1
+    name: str
+    model: str
+    description: str = ""
+    least_squares: bool = False
+    settings: dict[str, Any] = {}
+    parameters: dict[str, dict[str, Any]] = {}
+    terms: dict[str, dict[str, Any]]
+    bootstrap: BootstrapSettings = BootstrapSettings()
+    units: UnitSettings = UnitSettings()
+
+
+def plain(value: Any) -> Any:
+    """`value` in dicts, lists and Python numbers, as TOML would give it."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with `changes` laid over it, table by table."""
+    result = dict(base)
+    for key, value in changes.items():
+        both = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = merged(result[key], value) if both else value
+    return result
+
+
+def nested(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Dotted keys as tables. A key that names no part of an objective file is one of the model's settings."""
+    result: dict[str, Any] = {}
+    for key, value in plain(changes).items():
+        path = key.split(".")
+        for step in reversed(path if path[0] in Objective.model_fields else ["settings", *path]):
+            value = {step: value}
+        result = merged(result, value)
+    return result
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file's tables."""
+    try:
+        raw = path.read_bytes()
+        return tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: is not valid TOML: {error}.") from None
+
+
+def bundled_tables(source: Source, kind: str) -> tuple[dict[str, Any], str]:
+    """The tables of a mapping, a TOML file or a bundled file of `kind`, and its name for messages.
+
+    With `extends = "NAME"` they are laid over those of a bundled file.
+    """
+    known, what = bundled.entries(kind), kind.removesuffix("s")
+    if isinstance(source, Mapping):
+        tables, where = plain(source), f"the {what}"
+    elif str(source) in known:
+        tables, where = read_toml(known[str(source)]), f'{what} "{source}"'
+    elif Path(source).is_file():
+        tables, where = read_toml(Path(source)), str(source)
+    else:
+        raise InputError(f'"{source}" is neither a file nor a bundled {what}. {suggest(str(source), known)}')
+    if "extends" not in tables:
+        return tables, where
+    base = str(tables.pop("extends"))
+    if base not in known:
+        raise InputError(f'{where}: extends "{base}", which is not a bundled {what}. {suggest(base, known)}')
+    return merged(bundled_tables(base, kind)[0], tables), where
+
+
+def load_objective(
+    source: Source, brought: Mapping[str, Mapping[str, Any]], changes: Mapping[str, Any]
+) -> tuple[Objective, str]:
+    """An objective and its name for messages.
+
+    What a data file `brought` yields to what the objective states, and that yields to `changes`.
+    """
+    tables, where = bundled_tables(source, "objectives")
+    if "terms" not in tables and "model" not in tables:
+        raise InputError(f'{where}: names no model. Begin with extends = "NAME", naming a bundled objective.')
+    tables.setdefault("name", tables.get("model"))
+    tables = merged(plain(brought.get(str(tables["name"]), {})), tables)
+    return validated(Objective, merged(tables, nested(changes)), where), where
