@@ -1,9 +1,9 @@
 """Validated settings, with unknown keys refused and the nearest valid key offered."""
 
 from collections.abc import Mapping
-from typing import Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from jaxassess.errors import InputError, suggest
 
@@ -14,6 +14,8 @@ class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
+# A list of names, which may be written as a single name.
+Names = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 S = TypeVar("S", bound=Settings)
 
 

@@ -33,6 +33,7 @@ class Bootstrap(Immutable):
     inflate: bool
     status: pd.DataFrame
     draws: Mapping[str, np.ndarray]
+    thresholds: dict[str, float]
 
     @property
     def requested(self) -> int:
@@ -116,6 +117,15 @@ class Bootstrap(Immutable):
         inside = (values > (-np.inf if above is None else above)) & (values < (np.inf if below is None else below))
         return float(inside.mean()) if inside.size else np.nan
 
+    @property
+    def probabilities(self) -> pd.DataFrame:
+        """`quantity, threshold, below, above`: the chances of passing the `thresholds` in the last year."""
+        rows = [
+            (name, value, self.probability(name, below=value), self.probability(name, above=value))
+            for name, value in self.thresholds.items()
+        ]
+        return pd.DataFrame(rows, columns=["quantity", "threshold", "below", "above"])
+
     def observations(self, replicate: int) -> dict[str, np.ndarray]:
         """The resampled observations of one replicate, by name; NaN is missing."""
         require_count("replicate", replicate, 1, self.requested)
@@ -137,6 +147,7 @@ def bootstrap(
     seed: int = 1,
     method: str | None = None,
     inflate: bool | None = None,
+    thresholds: Mapping[str, float] | None = None,
     workers: int | None = None,
     progress: Callable[[int], Any] | None = None,
 ) -> Bootstrap:
@@ -144,6 +155,7 @@ def bootstrap(
 
     method: "pooled" exchanges residuals within each term, "series" within each series; "parametric" draws them.
     inflate: make up for the shrinking of residuals by the fit. Both default to what the objective says.
+    thresholds: by quantity, values whose chance of being passed in the last year goes into the report.
     workers: the number of cores to use; all by default. Results do not depend on it.
     progress: called with the number of replicates just finished.
     """
@@ -157,6 +169,9 @@ def bootstrap(
     problem, solution = fit.problem, fit._solution
     resample = Resampler(problem, solution, method, inflate)
     kept = [name for name, value in fit.estimates.items() if name in problem.parameters or value.ndim <= 1]
+    limits = {name: float(value) for name, value in (thresholds or {}).items()}
+    single = [name for name in kept if not fit.estimates[name].ndim]
+    require_known(limits, [*fit.timeseries["quantity"].unique(), *single], "quantity", "thresholds")
     draws = {name: np.empty((replicates, *fit.estimates[name].shape)) for name in kept}
     status, done = [], 0
     for refits in Refitter(problem, solution).run(lambda i: resample(seed, i + 1), replicates, workers):
@@ -170,4 +185,6 @@ def bootstrap(
             progress(count)
     columns = zip(("converged", "objective", "second_pass", "at_bound"), zip(*status, strict=True), strict=True)
     table = pd.DataFrame({"replicate": np.arange(1, done + 1), **{key: np.concatenate(c) for key, c in columns}})
-    return Bootstrap(fit=fit, seed=int(seed), method=method, inflate=inflate, status=table, draws=draws)
+    return Bootstrap(
+        fit=fit, seed=int(seed), method=method, inflate=inflate, status=table, draws=draws, thresholds=limits
+    )

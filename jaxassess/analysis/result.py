@@ -12,6 +12,7 @@ import pandas as pd
 
 from jaxassess.checks import Check
 from jaxassess.data.stock import Stock
+from jaxassess.errors import InputError
 
 if TYPE_CHECKING:
     from jaxassess.engine import Problem
@@ -97,7 +98,15 @@ class Fit(Immutable):
 
         layout = self.problem.layout
         x = layout.pack(self.estimates)
-        return solution_at(self.problem, np.where(layout.free, np.clip(x, layout.lower, layout.upper), layout.start))
+        x = np.where(layout.free, np.clip(x, layout.lower, layout.upper), layout.start)
+        solution = solution_at(self.problem, x)
+        value = float(solution.surface.evaluation(x).value)
+        if not np.isclose(value, self.objective, rtol=1e-6, atol=1e-6):
+            raise InputError(
+                f"The data and settings give an objective of {value:.6f} at the saved estimates, where the fit had "
+                f"{self.objective:.6f}. They have changed since: fit again."
+            )
+        return solution
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT CONVERGED"

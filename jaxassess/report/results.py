@@ -41,7 +41,7 @@ def gather(fit: Fit | Results, *analyses: Any) -> Results:
         name = next((name for name, kind in ANALYSES.items() if isinstance(analysis, kind)), None)
         if name is None:
             raise InputError(f"A {type(analysis).__name__} cannot be saved with a fit.")
-        if (analysis.fit.name, analysis.fit.objective) != (fit.name, fit.objective):  # type: ignore[attr-defined]
+        if (analysis.fit.name, analysis.fit.objective) != (fit.name, fit.objective):
             raise InputError(f"This {name} was made from another fit.")
         found[name] = analysis
     return Results(fit=fit, **found)

@@ -10,7 +10,7 @@ from jaxassess.data.stock import AgeTable
 from jaxassess.errors import InputError
 from jaxassess.models.age_data import AgeData, age_at_share, age_span, default_f_ages
 from jaxassess.models.age_indices import Surveys
-from jaxassess.settings import Settings
+from jaxassess.settings import Names, Settings
 
 FEWEST_YEARS = 3
 COHORT_MEMORY = 3  # an index older than this many years says little about a cohort's survivors
@@ -35,7 +35,7 @@ class AdaptSettings(Settings):
     f_ages: tuple[int, int] | None = None
     recruit_years: tuple[int, int] | None = None
     recent_years: PositiveInt = 3
-    exclude_indices: list[str] = []
+    exclude_indices: Names = ()
 
 
 def complete_years(catches: AgeTable, first_year: int | None) -> np.ndarray:

@@ -1,0 +1,6 @@
+"""`python -m jaxassess`."""
+
+from jaxassess.cli import main
+
+if __name__ == "__main__":
+    main()

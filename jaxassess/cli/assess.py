@@ -1,0 +1,117 @@
+"""`jaxassess assess`: fit, bootstrap, peel and report."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from jaxassess.bundled import DEFAULT_EXAMPLE
+from jaxassess.cli import common
+from jaxassess.cli.common import figure, progress_bar, say
+from jaxassess.errors import InputError, require_count, require_known
+
+if TYPE_CHECKING:
+    from jaxassess.data import Stock
+    from jaxassess.models.pairing import Pairing
+    from jaxassess.report.results import Results
+
+PEELS = 7
+
+
+def assess(
+    data: Annotated[str, typer.Argument(help="A data file or folder, or an example's name.")] = DEFAULT_EXAMPLE,
+    out: common.Out = Path("results"),
+    objective: Annotated[
+        str | None, typer.Option(metavar="NAME|FILE", help="The objective. By default, chosen from the data.")
+    ] = None,
+    changes: common.Set = None,
+    years: Annotated[str | None, typer.Option(metavar="A-B", help="Use only these years.")] = None,
+    bootstrap: Annotated[int, typer.Option(metavar="N", min=0, help="Bootstrap replicates; 0 for none.")] = 1000,
+    retro: Annotated[
+        int | None, typer.Option(metavar="N", min=0, help="Peels; 0 for none. By default 7, or a third of the years.")
+    ] = None,
+    threshold: Annotated[
+        list[str] | None,
+        typer.Option(metavar="QUANTITY=VALUE", help="Give the chance that the last year is past it, as in ssb=10000."),
+    ] = None,
+    seed: common.Seed = 1,
+    solver: Annotated[str, typer.Option(metavar="newton|lbfgs", help="The minimiser.")] = "newton",
+    max_iterations: Annotated[int, typer.Option(metavar="N", min=0, help="In each phase of the fit.")] = 500,
+) -> None:
+    """Assess a stock: fit, bootstrap, retrospective and report."""
+    import jaxassess as ja
+    from jaxassess.data import cut_years
+    from jaxassess.report.destination import replaceable
+
+    settings, thresholds = common.assignments(changes, "--set"), common.assignments(threshold, "--threshold")
+    stock = ja.read(data)
+    if years:
+        stock = cut_years(stock, *common.year_span(years))
+    replaceable(out)
+    common.keep_compilations()
+
+    from jaxassess.analysis.bootstrap import MOST_REPLICATES
+    from jaxassess.analysis.fitting import fit_pairing
+    from jaxassess.models.pairing import choose_objective, pair
+    from jaxassess.report.results import gather
+
+    require_count("--bootstrap", bootstrap, 0, MOST_REPLICATES)
+    objective, reason = choose_objective(stock) if objective is None else (objective, "as asked")
+    pairing = pair(stock, objective, settings)
+    series = {name: q.axes["year"] for name, q in pairing.problem.quantities.items() if list(q.axes) == ["year"]}
+    span = max(map(len, series.values()), default=1)
+    peels = min(PEELS, span // 3) if retro is None else retro
+    require_count("--retro", peels, 0, span - 1)
+    require_known(thresholds, series, "quantity", "--threshold")
+    if thresholds and not (bootstrap and all(isinstance(value, int | float) for value in thresholds.values())):
+        raise InputError("--threshold needs a number, as in ssb=10000, and a bootstrap.")
+    _say_plan(stock, pairing, f"{objective} ({reason})")
+
+    fit = fit_pairing(stock, pairing, solver=solver, max_iterations=max_iterations)
+    boot = peeled = None
+    if not fit.converged:
+        say("The fit did not converge, so there is no bootstrap and no retrospective.")
+    elif bootstrap and fit.residuals.empty:
+        say("The objective has no observations, so there is no bootstrap.")
+    elif bootstrap:
+        with progress_bar("Bootstrap", bootstrap) as advance:
+            boot = ja.bootstrap(fit, bootstrap, seed=seed, thresholds=thresholds, progress=advance)
+    if fit.converged and peels:
+        with progress_bar("Peels", peels) as advance:
+            peeled = ja.retrospective(fit, peels, progress=advance)
+    results = gather(fit, boot, peeled)
+    _say_results(results)
+    ja.save(out, results)
+    say(f"Report: {out / 'report.html'}")
+    if not fit.converged:
+        raise typer.Exit(common.NOT_CONVERGED)
+
+
+def _say_plan(stock: "Stock", pairing: "Pairing", objective: str) -> None:
+    say(f"Stock: {stock.name}{' (simulated data)' if stock.simulated else ''}")
+    say(f"Objective: {objective}")
+    if pairing.derived:
+        say("Settings not given, so taken by default or derived from the data (change them with --set KEY=VALUE)")
+        for key in pairing.derived:
+            say(f"{key} = {json.dumps(pairing.objective.settings[key])}", 2)
+    if stock.notes or pairing.notes:
+        say("Notes")
+        for note in (*stock.notes, *pairing.notes):
+            say(note, 2)
+
+
+def _say_results(results: "Results") -> None:
+    fit, boot = results.fit, results.bootstrap
+    series = fit.timeseries if boot is None else boot.summary().dropna(subset="year")
+    rho = results.retrospective.mohn_rho if results.retrospective else {}
+    say(f"Objective value: {fit.objective:.6f}{'' if fit.converged else ' (NOT CONVERGED)'}")
+    say(f"Last year, with 95% intervals from the {'delta method' if boot is None else 'bootstrap'}")
+    for row in series.groupby("quantity", sort=False).tail(1).itertuples():
+        words = fit.labels["quantities"][row.quantity]
+        limits = f"{figure(row.lower)} to {figure(row.upper)}" if row.lower <= row.upper else "no interval"
+        pattern = f"; Mohn's rho {rho[row.quantity]:+.3f}" if row.quantity in rho else ""
+        say(f"{words['label']}, {row.year}: {figure(row.estimate)} ({limits}) [{words['unit']}]{pattern}", 2)
+    for row in boot.probabilities.itertuples() if boot else ():
+        say(f"{row.quantity} against {figure(row.threshold)}: {row.below:.1%} below, {row.above:.1%} above", 2)
+    common.say_checks(results.checks)
