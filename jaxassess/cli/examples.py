@@ -46,7 +46,7 @@ def _list(kinds: dict[str, dict[str, Path]]) -> None:
 def _copy(sources: list[Path], folder: Path) -> None:
     from jaxassess.data.writing import write_new_files
 
-    contents = {}
+    contents: dict[Path, bytes] = {}
     for source in sources:
         root, paths = (source, sorted(source.rglob("*"))) if source.is_dir() else (source.parent, [source])
         contents |= {folder / path.relative_to(root): path.read_bytes() for path in paths if path.is_file()}

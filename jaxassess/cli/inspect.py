@@ -1,5 +1,6 @@
 """The command `jaxassess inspect`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -15,7 +16,8 @@ def inspect(
     from jaxassess.data.summary import describe
 
     stock = read(data)
-    typer.echo(describe(stock))
+    encoding = sys.stdout.encoding or "utf-8"
+    typer.echo(describe(stock).encode(encoding, errors="replace").decode(encoding))
     if to is not None:
         write_folder(stock, to)
         typer.echo(f"\nWrote the data to {to}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -79,6 +80,11 @@ def _units(stock: Stock) -> Iterator[str]:
 
 
 def _indices(stock: Stock) -> Iterator[str]:
+    spellings: dict[str, str] = {}
+    for survey in dict.fromkeys(index.survey for index in stock.indices):
+        letters = "".join(filter(str.isalnum, unicodedata.normalize("NFKC", survey).casefold()))
+        if (first := spellings.setdefault(letters, survey)) != survey:
+            yield f'"{first}" and "{survey}" are taken as two surveys. If they are one, spell them alike.'
     if not stock.indices and stock.effort is None:
         yield "there is no survey index and no effort series to tune an assessment to."
     elif stock.indices and not any(index.use and (index.values > 0).any() for index in stock.indices):

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def validate(stock: Stock) -> None:
     """Raise InputError, naming the file and place, at the first thing in `stock` that cannot be right."""
     if not isinstance(stock.name, str) or not stock.name.strip():
-        raise InputError("A stock needs a name.")
+        raise InputError(f"{stock.source or 'Stock'}: the stock's name is empty. Give it one.")
     if stock.plus_group not in (True, False, None):
         raise InputError(f"plus_group must be true or false, not {stock.plus_group!r}.")
     for name in (*AGE_TABLES, *SERIES):

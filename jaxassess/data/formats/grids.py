@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxassess.data.csv_text import unescape
-from jaxassess.data.formats.labels import is_label, plain_name
+from jaxassess.data.formats.labels import is_label, is_year, plain_name
 from jaxassess.data.limits import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_BYTES, require_at_most
 from jaxassess.data.text import read_bytes, read_text
 from jaxassess.errors import InputError
@@ -45,8 +45,8 @@ def _header_rank(cells: list[str]) -> int | None:
     filled = [cell for cell in cells if cell]
     if len(filled) > 1 and {"year", "age"} & set(map(plain_name, filled)):
         return 0
-    labels = sum(map(is_label, filled))
-    return 1 if labels > 1 and labels >= len(filled) - 1 else None
+    labels = {cell for cell in filled if is_label(cell)}
+    return 1 if len(labels) >= max(2, len(filled) - 1) and len(set(map(is_year, labels))) == 1 else None
 
 
 def _find_header(rows: list[Row]) -> tuple[int, int] | None:

@@ -3,6 +3,7 @@
 import re
 from functools import lru_cache
 
+from jaxassess.data.limits import MAX_AGE
 from jaxassess.data.text import whole
 
 AgeRange = tuple[int | None, int | None]
@@ -13,7 +14,7 @@ _AGE = re.compile(r"(?:ages?|a|x)?[ _.]*(\d{1,9})(?:\.0+)?(?: ?(\+|_?plus)| ?(?:
 def plain_name(text: str) -> str:
     """A column, sheet or file name in lower case with underscores, without a unit in brackets."""
     name = re.sub(r"[\s_-]+", "_", re.sub(r"\s*[(\[][^\d(\[]*[)\]]$", "", text.strip().lower()))
-    return _SYNONYMS.get(name, name)
+    return "" if re.fullmatch(r"unnamed:_\d+", name) else _SYNONYMS.get(name, name)  # pandas names a blank heading
 
 
 @lru_cache(maxsize=1024)
@@ -34,6 +35,12 @@ def age_text(first: int | None, last: int | None) -> str:
     if last is None:
         return "all" if first is None else f"{first}+"
     return str(last) if first == last else f"{'up' if first is None else first} to {last}"
+
+
+def is_year(text: str) -> bool:
+    """Whether a label is too large to be an age."""
+    first, _ = age_range(text) or (None, None)
+    return first is not None and first > MAX_AGE
 
 
 def is_label(text: str) -> bool:

@@ -18,10 +18,11 @@ from jaxassess.errors import InputError
 def read_lowestoft(folder: Path, files: dict[Path, Header | None], index: Header | None = None) -> Stock:
     """The stock in a folder, whose `files` have these headers. `index` is the index file, if one was asked for."""
     notes: list[str] = []
+    tunings: list[Header] = []
     headers = [header for header in files.values() if header is not None]
     index = index or _only(folder, headers, "index", "Give the path of the one to read.")
     if index is None:
-        roles, tunings = roles_from_content(folder, [header for header in headers if header.kind == "table"]), []
+        roles = roles_from_content(folder, [header for header in headers if header.kind == "table"])
         read_as = ", ".join(f"{header.path.name} as {role}" for role, header in roles.items())
         notes.append(f"There is no index file. Read {read_as}.")
     else:

@@ -30,7 +30,7 @@ class Section:
 
     def _fields(self) -> list[tuple[str, str]]:
         """A run such as 1.0*32 is its value, that many times."""
-        found = []
+        found: list[tuple[str, str]] = []
         for line in self.lines:
             where = f"{line.where} ({self.keyword})"
             for text in line.fields:

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from jaxassess.data.formats.grids import Grid
-from jaxassess.data.formats.labels import age_range, is_label, plain_name
-from jaxassess.data.limits import MAX_AGE, MAX_YEAR
-from jaxassess.data.text import check_decimal_marks, whole
+from jaxassess.data.formats.labels import age_range, is_label, is_year, plain_name
+from jaxassess.data.limits import MAX_YEAR
+from jaxassess.data.text import MISSING, check_decimal_marks, is_value, whole
 from jaxassess.errors import InputError, suggest
 
 _NUMERIC = ("value", "weight", "cv", "start", "end", "timing")
+_SUMMARIES = ("total", "sum", "mean")
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,13 +36,8 @@ class Record:
         return ages
 
 
-def _are_years(texts: Sequence[str]) -> bool:
-    firsts = [(age_range(text) or (None, None))[0] for text in texts]
-    return any(first is not None and first > MAX_AGE for first in firsts)
-
-
 def _squared(grid: Grid) -> Grid:
-    """The grid with a heading for each cell of each row."""
+    """The grid with a heading for each cell of each row, and without empty columns."""
     header = list(grid.header)
     while header and not header[-1]:
         header.pop()
@@ -55,12 +51,18 @@ def _squared(grid: Grid) -> Grid:
                 f"{grid.where(position)}: the row has {len(cells)} cells, but the header has {len(header)}. "
                 "Check that the file is complete, and that no number contains the separator."
             )
-    return replace(grid, header=header)
+    kept = [i for i, heading in enumerate(header) if heading or any(cells[i] for _, cells in grid.rows)]
+    rows = [(position, [cells[i] for i in kept]) for position, cells in grid.rows]
+    return replace(grid, header=[header[i] for i in kept], rows=rows)
+
+
+def _holds_numbers(grid: Grid, column: int) -> bool:
+    return any(is_value(cells[column]) and cells[column].lower() not in MISSING for _, cells in grid.rows)
 
 
 def _wide_axis(grid: Grid, names: list[str], labels: list[int]) -> str:
     """Whether the columns `labels` are years or ages. Renames in `names` the column that holds the other."""
-    in_header = _are_years([grid.header[i] for i in labels])
+    in_header = any(is_year(grid.header[i]) for i in labels)
     keys = [i for i, name in enumerate(names) if name in ("year", "age")]
     if len(keys) > 1:
         raise InputError(f'{grid.source}: with year and age columns, the values belong in one column, "value".')
@@ -70,7 +72,7 @@ def _wide_axis(grid: Grid, names: list[str], labels: list[int]) -> str:
         if labels[0] == 0 and len(grid.rows) > 1:
             raise InputError(f'{grid.source}: the first column has no name. Start with a row such as "year,1,2,3".')
         return "year" if in_header else "age"
-    in_rows = _are_years([cells[keys[0]] for _, cells in grid.rows])
+    in_rows = any(is_year(cells[keys[0]]) for _, cells in grid.rows)
     if (in_header and in_rows) or not (in_header or in_rows or names[keys[0]] in ("year", "age")):
         raise InputError(f'{grid.source}: cannot tell years from ages. Call the first column "year" or "age".')
     across = "year" if in_header or (not in_rows and names[keys[0]] == "age") else "age"
@@ -111,8 +113,10 @@ def read_records(grid: Grid, table: str, known: Sequence[str], notes: list[str])
             continue
         if name in known:
             columns[name] = i
-        elif labels and (any(map(str.isdigit, name)) or (not name and i > labels[0] and _filled(grid, i))):
-            raise InputError(f'{grid.source}: the heading of column {i + 1}, "{grid.header[i]}", is no {across}.')
+        elif labels and (name or i) and name not in _SUMMARIES and _holds_numbers(grid, i):  # row names come first
+            raise InputError(
+                f'{grid.source}: the heading of column {i + 1}, "{grid.header[i]}", is no {across}. Correct it, or remove the column.'
+            )
         elif name:
             hint = suggest(name, known)
             notes.append(f'{table}: column "{grid.header[i]}" is not used.' + f" {hint}" * hint.startswith("Did"))
@@ -126,7 +130,3 @@ def read_records(grid: Grid, table: str, known: Sequence[str], notes: list[str])
         ((r.cells[name], r.where) for r in records for name in _NUMERIC if name in r.cells), grid.decimal
     )
     return records
-
-
-def _filled(grid: Grid, column: int) -> bool:
-    return any(cells[column] for _, cells in grid.rows)
