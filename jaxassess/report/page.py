@@ -1,0 +1,36 @@
+"""The report of an assessment."""
+
+from pathlib import Path
+
+from jaxassess.report.document import write_page
+from jaxassess.report.results import Results
+from jaxassess.report.sections import bootstrap, estimates, fits, peels, residuals, run, status, trends
+
+SECTIONS = (
+    status.state,
+    status.checks,
+    trends.section,
+    fits.section,
+    residuals.section,
+    bootstrap.section,
+    peels.section,
+    estimates.by_year,
+    estimates.by_age,
+    estimates.parameters,
+    run.objective,
+    run.settings,
+    run.notes,
+    run.provenance,
+)
+
+
+def write_report(results: Results, folder: Path) -> None:
+    """Write folder/report.html, and each of its figures under folder/figures."""
+    stock = results.fit.stock
+    write_page(
+        results.fit.name,
+        [section(results) for section in SECTIONS],
+        folder,
+        subtitle=stock.description if stock else "",
+        banners=status.banners(results),
+    )

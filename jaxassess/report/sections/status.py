@@ -1,0 +1,84 @@
+"""The state of the stock, and whether to trust it."""
+
+import numpy as np
+import pandas as pd
+
+from jaxassess.report.records import Block, Card, Cards, Notice, Section, Text
+from jaxassess.report.results import Results
+from jaxassess.report.sections.common import column, headline, interval_method, time_series
+from jaxassess.report.wording import MISSING, Names, number, signed, span
+
+_DIGITS = 3
+
+
+def banners(results: Results) -> list[Notice]:
+    """What a reader must know before any number."""
+    fit, found = results.fit, []
+    if not fit.converged:
+        text = "The numbers below are where the search stopped. Do not use them for advice. See the checks."
+        found.append(Notice("The fit did not converge.", text, "danger"))
+    if fit.stock and fit.stock.simulated:
+        found.append(Notice("Simulated data.", "These results describe no real stock.", "warning"))
+    return found
+
+
+def state(results: Results) -> Section:
+    """The last year's headline quantities, against their own history."""
+    series, names = time_series(results), Names(results.fit)
+    if not series:
+        return Section("Summary", [Text("This model reports no time series. Its estimates are in the tables below.")])
+    cards = [_card(results, name, series[name], names) for name in headline(list(series))]
+    blocks: list[Block] = [
+        Cards(cards),
+        Text(
+            f"{interval_method(results)} Each value is set against its own history only: no reference points are "
+            "implied, and nothing here says whether the stock is overfished."
+        ),
+    ]
+    if results.retrospective:
+        text = "The rho-adjusted value is the estimate divided by (1 + Mohn's rho). No other number here is adjusted."
+        blocks.append(Text(text))
+    return Section("State of the stock", blocks)
+
+
+def checks(results: Results) -> Section:
+    """Every check, warnings first."""
+    return Section(
+        "Checks",
+        [
+            Notice("Passed", check.message, "good") if check.passed else Notice("Warning", check.message, "warning")
+            for check in sorted(results.checks, key=lambda check: check.passed)
+        ],
+    )
+
+
+def _card(results: Results, name: str, rows: pd.DataFrame, names: Names) -> Card:
+    last = rows.iloc[-1]
+    year, estimate, lower, upper = int(last["year"]), last["estimate"], last["lower"], last["upper"]
+    details = [("95% interval", span(lower, upper, _DIGITS).replace(MISSING, "not available")), *_history(rows)]
+    if results.retrospective:
+        rho = results.retrospective.mohn_rho.get(name, np.nan)
+        details.append(("Mohn's rho", signed(rho).replace(MISSING, "not available")))
+        # Rho says nothing of a forecast beyond the last year of data.
+        if -1 < rho < np.inf and year <= results.retrospective.status["last_year"].max():
+            adjusted = estimate / (1 + rho)
+            outside = lower < upper and not lower <= adjusted <= upper
+            details.append(("Rho-adjusted", number(adjusted, _DIGITS) + (" (outside the interval)" if outside else "")))
+    return Card(f"{names.label(name)}, {year}", number(estimate, _DIGITS), names.unit(name), details)
+
+
+def _history(rows: pd.DataFrame) -> list[tuple[str, str]]:
+    values, years = column(rows, "estimate"), rows["year"].to_numpy()
+    if len(values) < 2 or not np.isfinite(values).all():
+        return []
+    last, median = values[-1], float(np.median(values))
+    same = np.isclose(values, last, rtol=1e-9, atol=0)
+    below, above = int((values[~same] < last).sum()), int((values[~same] > last).sum())
+    place, end = (below + 1, "lowest") if below <= above else (above + 1, "highest")
+    suffix = "th" if place % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}.get(place % 10, "th")
+    rank = f"{'joint ' if same.sum() > 1 else ''}{f'{place}{suffix} ' if place > 1 else ''}{end}"
+    details = [(f"Rank in {len(values)} years", "the same in all" if same.all() else rank)]
+    details.append((f"Median, {years[0]}–{years[-1]}", number(median, _DIGITS)))
+    if median > 0 and last >= 0:
+        details.append(("Relative to the median", f"{last / median:,.0%}"))
+    return details
