@@ -21,7 +21,7 @@ _MARKS = (
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([ed][+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _WHOLE = re.compile(r"([+-]?\d{1,18})(\.0*)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
-_LINE_END = re.compile(r"\r*\n|\r")
+_LINE_END = re.compile(r"\r?\r?\n|\r")
 _HEAD_BYTES = 16_384
 
 

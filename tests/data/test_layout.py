@@ -114,6 +114,8 @@ def test_a_misspelt_file_is_named_but_documentation_is_not(tmp_path):
         ({"catch_at_age.csv": CLEAN.replace("1200", "1,200")}, "line 2: the row has 6 cells"),
         ({"catch_at_age.csv": CLEAN.replace("1200", "12OO")}, 'line 2: "12OO" is not a number'),
         ({"catch_at_age.csv": CLEAN.replace("6+", "older")}, 'column 5, "older", is no age'),
+        ({"catch_at_age.csv": "year" + ",1" * 3000}, "3,001 columns is above the limit"),
+        ({"catch.csv": "year,catch\n" + "".join(f"{y},1\n" for y in range(1001))}, "1,001 years is above"),
         ({"catch_at_age.csv": CLEAN[:-6]}, "line 5: the row has 3 cells"),
         ({"catch_at_age.csv": CLEAN.split("\n", 1)[1]}, "no header"),
         ({"catch_at_age.csv": CLEAN + "Total,1,2,3,4\n"}, '"Total" is not a year'),

@@ -12,7 +12,7 @@ from typing import Any
 
 from jaxassess.data.csv_text import unescape
 from jaxassess.data.formats.labels import is_label, is_year, plain_name
-from jaxassess.data.limits import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_BYTES, require_at_most
+from jaxassess.data.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, MAX_UNPACKED_BYTES, require_at_most
 from jaxassess.data.text import read_bytes, read_text
 from jaxassess.errors import InputError
 
@@ -42,7 +42,7 @@ def _kept(rows: Iterable[Row]) -> list[Row]:
 
 def _header_rank(cells: list[str]) -> int | None:
     """0 for a row that names a year or age column, 1 for one of ages or years alone; None if it is no header."""
-    filled = [cell for cell in cells if cell]
+    filled = [cell for cell in cells[:MAX_COLUMNS] if cell]
     if len(filled) > 1 and {"year", "age"} & set(map(plain_name, filled)):
         return 0
     labels = {cell for cell in filled if is_label(cell)}

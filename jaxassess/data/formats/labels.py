@@ -13,7 +13,7 @@ _AGE = re.compile(r"(?:ages?|a|x)?[ _.]*(\d{1,9})(?:\.0+)?(?: ?(\+|_?plus)| ?(?:
 
 def plain_name(text: str) -> str:
     """A column, sheet or file name in lower case with underscores, without a unit in brackets."""
-    name = re.sub(r"[\s_-]+", "_", re.sub(r"\s*[(\[][^\d(\[]*[)\]]$", "", text.strip().lower()))
+    name = re.sub(r"[\s_-]+", "_", re.sub(r"\s*[(\[][^\d(\[]*[)\]]$", "", text.strip()[:200].lower()))
     return "" if re.fullmatch(r"unnamed:_\d+", name) else _SYNONYMS.get(name, name)  # pandas names a blank heading
 
 

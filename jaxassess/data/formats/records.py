@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from jaxassess.data.formats.grids import Grid
 from jaxassess.data.formats.labels import age_range, is_label, is_year, plain_name
-from jaxassess.data.limits import MAX_YEAR
+from jaxassess.data.limits import MAX_AGE, MAX_COLUMNS, MAX_INDICES, MAX_YEAR, MAX_YEARS, require_at_most
 from jaxassess.data.text import MISSING, check_decimal_marks, is_value, whole
 from jaxassess.errors import InputError, suggest
 
@@ -41,6 +41,7 @@ def _squared(grid: Grid) -> Grid:
     header = list(grid.header)
     while header and not header[-1]:
         header.pop()
+    require_at_most(len(header), MAX_COLUMNS, "columns", grid.source)
     if not grid.rows:
         raise InputError(f"{grid.source}: the table has no rows under its header.")
     if all(map(is_label, header)) and all(any(cells[len(header) : len(header) + 1]) for _, cells in grid.rows):
@@ -93,6 +94,14 @@ def _value_column(grid: Grid, table: str, names: list[str], known: Sequence[str]
     return others[0]
 
 
+def _check_size(grid: Grid, columns: dict[str, int], across: str, width: int) -> None:
+    """Before any record is built, so that a vast table is refused quickly."""
+    counts = {name: len({cells[i] for _, cells in grid.rows}) for name, i in columns.items()} | {across: width}
+    ages = MAX_INDICES if "survey" in columns else MAX_AGE + 1  # an index can have a range of ages
+    for name, limit in (("year", MAX_YEARS), ("age", ages), ("survey", MAX_INDICES)):
+        require_at_most(counts.get(name, 0), limit, f"{name}s", grid.source)
+
+
 def read_records(grid: Grid, table: str, known: Sequence[str], notes: list[str]) -> list[Record]:
     """The values of `table`, each with those of the `known` columns that the grid has."""
     grid = _squared(grid)
@@ -115,11 +124,13 @@ def read_records(grid: Grid, table: str, known: Sequence[str], notes: list[str])
             columns[name] = i
         elif labels and (name or i) and name not in _SUMMARIES and _holds_numbers(grid, i):  # row names come first
             raise InputError(
-                f'{grid.source}: the heading of column {i + 1}, "{grid.header[i]}", is no {across}. Correct it, or remove the column.'
+                f'{grid.source}: the heading of column {i + 1}, "{grid.header[i]}", is no {across}. '
+                "Correct it, or remove the column."
             )
         elif name:
             hint = suggest(name, known)
             notes.append(f'{table}: column "{grid.header[i]}" is not used.' + f" {hint}" * hint.startswith("Did"))
+    _check_size(grid, columns, across, len(labels))
     records = []
     for position, cells in grid.rows:
         where, shared = grid.where(position), {name: cells[i] for name, i in columns.items()}
