@@ -34,8 +34,8 @@ def signed(value: float, layout: str = ".3f") -> str:
 
 
 def span(lower: float, upper: float, digits: int = 4) -> str:
-    """An interval. One of no width is no statement of uncertainty, and is not shown."""
-    return f"{number(lower, digits)} to {number(upper, digits)}" if lower < upper else MISSING
+    """An interval."""
+    return f"{number(lower, digits)} to {number(upper, digits)}" if lower <= upper else MISSING
 
 
 def plain(value: Any) -> str:
@@ -78,6 +78,10 @@ class Names:
         """Its unit, for an axis under a title that gives its label."""
         return self.unit(name) or "unit not stated"
 
-    def heading(self, name: str) -> str:
-        """Its label and unit."""
-        return f"{self.label(name)} ({self.unit(name)})" if self.unit(name) else self.label(name)
+    def title(self, name: str, row: Mapping[str, Any]) -> str:
+        """Its label, and which of its values a row holds."""
+        return ", ".join(filter(None, [self.label(name), place(row)]))
+
+    def heading(self, name: str, row: Mapping[str, Any] | None = None) -> str:
+        """Its title and unit."""
+        return self.title(name, {} if row is None else row) + (f" ({self.unit(name)})" if self.unit(name) else "")

@@ -69,7 +69,7 @@ class Canvas:
 
     def line(self, x: Any, y: Any, colour: str, width: float, *, dashed: bool = False) -> None:
         """A line, broken at NaN."""
-        style = "--" if dashed else "-"
+        style: Any = "--" if dashed else "-"
         self._figure.add_artist(Line2D(x, y, color=colour, linewidth=width, linestyle=style, **self._common))
 
     def dots(self, x: Any, y: Any, colour: str, size: float, *, hollow: bool = False) -> None:

@@ -30,7 +30,7 @@ class Mark:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Line(Mark):
-    """A line, broken at missing values. A value that stands alone is a dot."""
+    """A line, broken at missing values. A value that stands alone is a short dash."""
 
     width: float = 1.4
     dashed: bool = False
@@ -62,10 +62,14 @@ class Band(Mark):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Bubbles(Mark):
-    """Circles whose area is the size of `values`: filled if positive, open if negative. `largest` gets the biggest."""
+    """Circles whose area is the size of `values`: filled if positive, open if negative.
+
+    A value of `largest` is `size` points across.
+    """
 
     values: ArrayLike
     largest: float
+    size: float = 15
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,9 +14,9 @@ from jaxassess.report.figures.scales import Scale, drawable, linear_scale, log_s
 WIDTH = 648
 ROW_HEIGHT = 15
 _ABOVE, _BELOW, _RIGHT = 20, 34, 16  # the margins of a panel
-_LEGEND_LINE, _KEY = 15, 18
+_LINE, _LEGEND_LINE, _KEY = 11, 15, 18
 _LONGEST_LABEL = 210
-_BUBBLE, _BUBBLE_STEP = 15, 0.25
+_BUBBLE_STEP = 0.25
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,9 @@ def draw(panels: Sequence[Panel], *, columns: int = 1, height: float = 130) -> b
     top = -(-len(panels) // columns) * pitch
     whole_height = top + _LEGEND_LINE * (legend[-1][1] + 1 if legend else 0) + 4
     y_scales = [_y_scale(panel, height) for panel in panels]
-    margin = 24 + max((text_width(label) for scale in y_scales for label in scale.labels), default=0)
+    y_labels = [_y_label(panel, scale, height + 12) for panel, scale in zip(panels, y_scales, strict=True)]
+    margin = 13.0 + _LINE * max(map(len, y_labels))
+    margin += max((text_width(label) for scale in y_scales for label in scale.labels), default=0)
     width = WIDTH / columns - margin - _RIGHT
     with open_canvas(WIDTH, whole_height) as canvas:
         for x, line, mark in legend:
@@ -54,6 +56,9 @@ def draw(panels: Sequence[Panel], *, columns: int = 1, height: float = 130) -> b
             corner = (column * WIDTH / columns + margin, top - (row + 1) * pitch + _BELOW)
             frame = _Frame(*corner, width, height, _x_scale(panel, width), y_scale)
             _axes(canvas, panel, frame, margin)
+            for line, text in enumerate(y_labels[i], 1):
+                x = frame.left - margin + 1 + _LINE * line
+                canvas.text(x, frame.bottom + height / 2 - 2, text, align="center", turn=90)
             for mark in panel.marks:
                 _mark(canvas, mark, frame)
         return canvas.svg()
@@ -84,6 +89,16 @@ def _y_scale(panel: Panel, height: float) -> Scale:
     return linear_scale(values, intervals, zero=panel.zero)
 
 
+def _y_label(panel: Panel, scale: Scale, room: float) -> list[str]:
+    """One line, or two if it is long."""
+    text = f"{panel.y_label}, log scale" if scale.log else panel.y_label
+    spaces = [i for i, character in enumerate(text) if character == " "]
+    if text_width(text) <= room or not spaces:
+        return [shorten(text, room)]
+    middle = min(spaces, key=lambda i: abs(i - len(text) / 2))
+    return [shorten(text[:middle], room), shorten(text[middle + 1 :], room)]
+
+
 def _segments(starts: ArrayLike, ends: ArrayLike, count: int) -> np.ndarray:
     """One coordinate of `count` separate strokes, to be drawn as one line."""
     return np.column_stack([np.broadcast_to(part, count) for part in (starts, ends, np.nan)]).ravel()
@@ -107,8 +122,6 @@ def _axes(canvas: Canvas, panel: Panel, frame: _Frame, margin: float) -> None:
     title = shorten(panel.title, frame.width + margin + _RIGHT - 10, bold=True)
     canvas.text(min(left, right + _RIGHT - 6 - text_width(title, bold=True)), top + 8, title, bold=True)
     canvas.text((left + right) / 2, bottom - 26, shorten(panel.x_label, frame.width), align="center")
-    y_label = shorten(f"{panel.y_label}, log scale" if frame.y.log else panel.y_label, frame.height + 12)
-    canvas.text(left - margin + 12, (bottom + top) / 2 - 2, y_label, align="center", turn=90)
 
 
 def _runs(known: np.ndarray) -> list[np.ndarray]:
@@ -127,7 +140,9 @@ def _mark(canvas: Canvas, mark: Mark, frame: _Frame) -> None:
     if isinstance(mark, Line):
         canvas.line(x, y, mark.colour, mark.width, dashed=mark.dashed)
         alone = [run[0] for run in _runs(known) if len(run) == 1]
-        canvas.dots(x[alone], y[alone], mark.colour, 2.2 * mark.width)
+        if alone:
+            ends = _segments(x[alone] - 2, x[alone] + 2, len(alone)), _segments(y[alone], y[alone], len(alone))
+            canvas.line(*ends, mark.colour, mark.width)
     elif isinstance(mark, Points):
         canvas.dots(x[known], y[known], mark.colour, mark.size, hollow=mark.hollow)
     elif isinstance(mark, Band):
@@ -142,7 +157,7 @@ def _mark(canvas: Canvas, mark: Mark, frame: _Frame) -> None:
 
 def _bubbles(canvas: Canvas, mark: Bubbles, x: np.ndarray, y: np.ndarray, values: np.ndarray) -> None:
     # Diameters go in small steps, so that the file defines each circle once.
-    steps = np.maximum(np.round(_BUBBLE * np.sqrt(np.abs(values) / mark.largest) / _BUBBLE_STEP), 4)
+    steps = np.maximum(np.round(mark.size * np.sqrt(np.abs(values) / mark.largest) / _BUBBLE_STEP), 4)
     steps = np.where(values < 0, -steps, steps)
     for step in sorted(np.unique(steps[~np.isnan(steps)]), reverse=True):
         own, colour = steps == step, ORANGE if step < 0 else mark.colour

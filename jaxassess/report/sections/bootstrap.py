@@ -7,7 +7,7 @@ from jaxassess.report.figures import INK, ORANGE, Band, Panel, Rule
 from jaxassess.report.records import Block, Notice, Section, Table, Text
 from jaxassess.report.results import Results
 from jaxassess.report.sections.common import FEWEST_REPLICATES, column, grids, headline
-from jaxassess.report.wording import Names, numbers, place, signed, span
+from jaxassess.report.wording import Names, numbers, signed, span
 
 _METHODS = {
     "pooled": "resampled within each term",
@@ -55,7 +55,8 @@ def section(results: Results) -> Section:
     if not len(last) and len(others) > len(shown):
         caption += f" These are the first {len(shown)} rows of the table."
     blocks += grids("bootstrap", caption, panels, columns=min(max(len(panels), 1), 3), height=120)
-    blocks += [_table(rows, names)] if len(rows := pd.concat([last, others])) else []
+    if len(last) or len(others):
+        blocks.append(_table(summary.loc[[*last.index, *others.index]], names))
     return Section("Bootstrap", blocks)
 
 
@@ -75,8 +76,9 @@ def _histogram(values: np.ndarray, row: pd.Series, names: Names) -> tuple[Panel,
         *(Rule(limit, np.nan, dashed=True, label="95% interval") for limit in (lower, upper)),
     ]
     name = row["quantity"]
-    title = ", ".join(filter(None, [names.label(name), place(row)]))
-    panel = Panel(title, marks, x_label=names.axis(name), y_label="replicates", zero=True, whole_x=False)
+    panel = Panel(
+        names.title(name, row), marks, x_label=names.axis(name), y_label="replicates", zero=True, whole_x=False
+    )
     return panel, len(values) - len(inside)
 
 
@@ -86,13 +88,12 @@ def _table(rows: pd.DataFrame, names: Names) -> Table:
     return Table(
         "Bootstrap summaries. Bias is the mean of the replicates less the estimate; no estimate is corrected for it.",
         [
-            ("Quantity", [names.heading(name) for name in rows["quantity"]]),
-            ("Of", [place(row) for row in rows.to_dict("records")]),
+            ("Quantity", [names.heading(row["quantity"], row) for row in rows.to_dict("records")]),
             ("Estimate", numbers(estimate)),
             ("Mean", numbers(rows["mean"])),
             ("Standard error", numbers(rows["se"], 3)),
             ("Bias", [signed(value, ".1%") for value in relative]),
             ("95% interval", list(map(span, rows["lower"], rows["upper"]))),
         ],
-        words=["Quantity", "Of"],
+        words=["Quantity"],
     )

@@ -1,7 +1,7 @@
 """What several sections share."""
 
 from collections.abc import Iterator, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from jaxassess.report.wording import place
 
 Item = TypeVar("Item")
 HEADLINE = ("ssb", "f", "recruitment")
+_MOST_ROWS = 4
 FEWEST_REPLICATES = 2  # with fewer, a bootstrap has no percentiles
 
 
@@ -27,6 +28,12 @@ def time_series(results: Results) -> dict[str, pd.DataFrame]:
         table = table.drop(columns=["lower", "upper"]).merge(limits, how="left", on=["quantity", "year"])
     found = {str(name): rows.sort_values("year") for name, rows in table.groupby("quantity", sort=False)}
     return {name: found[name] for name in (*HEADLINE, *found) if name in found}
+
+
+def has_width(lower: Any, upper: Any) -> bool:
+    """Whether any interval is wider than rounding error. One that is not says nothing of uncertainty."""
+    with np.errstate(invalid="ignore"):
+        return bool(np.any(upper - lower > 1e-9 * np.abs(lower)))
 
 
 def headline(names: Sequence[str]) -> list[str]:
@@ -48,16 +55,16 @@ def parts(items: Sequence[Item], most: int) -> Iterator[tuple[str, Sequence[Item
     """Nearly equal parts of at most `most` items, each with words for a caption if there are several."""
     count = -(-len(items) // most)
     for i in range(count):
-        size = -(-len(items) // count)
-        yield f" Part {i + 1} of {count}." if count > 1 else "", items[i * size : (i + 1) * size]
+        start, end = (-(-len(items) * edge // count) for edge in (i, i + 1))
+        yield f" Part {i + 1} of {count}." if count > 1 else "", items[start:end]
 
 
 def grids(name: str, caption: str, panels: Sequence[Panel], *, columns: int, height: float) -> list[Figure]:
     """Panels as figures that each fit on a printed page."""
-    rows = int(800 // (height + 54))
+    rows = [panels[i : i + columns] for i in range(0, len(panels), columns)]
     return [
-        Figure(name, caption + part, draw(panels[i : i + rows * columns], columns=columns, height=height))
-        for (part, _), i in zip(parts(panels, rows * columns), range(0, len(panels), rows * columns), strict=True)
+        Figure(name, caption + part, draw([panel for row in shown for panel in row], columns=columns, height=height))
+        for part, shown in parts(rows, _MOST_ROWS)
     ]
 
 
@@ -72,6 +79,6 @@ def series_of(rows: pd.DataFrame, keys: Sequence[str]) -> list[tuple[str, pd.Dat
     return [(place(dict(zip(keys, labels, strict=True))), own) for labels, own in groups]
 
 
-def column(rows: pd.DataFrame, name: str) -> np.ndarray:
+def column(rows: pd.DataFrame, name: str | int) -> np.ndarray:
     """A column as floats, with NaN for missing."""
     return rows[name].to_numpy(dtype=float, na_value=np.nan)

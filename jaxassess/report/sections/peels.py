@@ -78,6 +78,6 @@ def _panels(
     recent = 100 * relative[relative.index >= relative.index.max() - max(ends) - _YEARS_BEFORE]
     title = f"Mohn's rho {signed(rho) if np.isfinite(rho) else 'is not available'}"
     return [
-        Panel(label, [full, *lines(values)], y_label=unit, zero=True),
+        Panel(label, [*lines(values), full], y_label=unit, zero=True),
         Panel(title, [Rule(np.nan, 0, colour=INK), *lines(recent)], y_label="difference from full fit (%)"),
     ]

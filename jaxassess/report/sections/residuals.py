@@ -1,5 +1,7 @@
 """Residuals, as bubbles where they have years."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -40,12 +42,13 @@ def section(results: Results) -> Section:
 
 def _bubbles(term: str, caption: str, rows: pd.DataFrame, series: _Series) -> list[Figure]:
     largest = float(rows["residual"].abs().max()) or 1.0
-    size = float(f"{largest / 2:.1g}")
+    # Bubbles shrink as the years crowd together.
+    diameter = float(np.clip(750 / (np.ptp(column(rows, "year")) + 1), 7, ROW_HEIGHT))
+    bubbles = partial(Bubbles, largest=largest, size=diameter)
+    key = float(f"{largest / 2:.1g}")
     keys = [
-        Bubbles(
-            np.nan, np.nan, values=sign * size, largest=largest, label=f"{sign * size:+g}: observed {word} predicted"
-        )
-        for sign, word in ((1, "above"), (-1, "below"))
+        bubbles(np.nan, np.nan, values=value, label=f"{value:+g}: observed {word} predicted")
+        for value, word in ((key, "above"), (-key, "below"))
     ]
     years = Points([rows["year"].min() - 0.3, rows["year"].max() + 0.3], [np.nan, np.nan])  # one axis for all parts
     caption += f" The area of a bubble shows its size; the largest is {number(largest, 3)}."
@@ -53,7 +56,7 @@ def _bubbles(term: str, caption: str, rows: pd.DataFrame, series: _Series) -> li
     for part, shown in parts(series, _MOST_ROWS):
         own = pd.concat([own for _, own in shown])
         y = np.repeat(np.arange(len(shown)), [len(own) for _, own in shown])
-        marks: list[Mark] = [Bubbles(column(own, "year"), y, values=column(own, "residual"), largest=largest)]
+        marks: list[Mark] = [bubbles(column(own, "year"), y, values=column(own, "residual"))]
         panel = Panel("", [*marks, *keys, years], rows=[name for name, _ in shown])
         figures.append(
             Figure(f"residuals-{term}", caption + part, draw([panel], height=ROW_HEIGHT * (len(shown) + 0.4)))
@@ -78,7 +81,7 @@ def _sizes(caption: str, series: _Series) -> Table:
             ("Observations", [f"{len(own):,}" for own in residuals]),
             ("Mean", [signed(round(own.mean(), 3) + 0.0) for own in residuals]),
             ("Root mean square", numbers([np.hypot.reduce(own, initial=0) / len(own) ** 0.5 for own in residuals], 3)),
-            ("Mean weight", numbers([own["weight"].mean() for _, own in series], 3)),
+            ("Mean weight in the objective", numbers([own["weight"].mean() for _, own in series], 3)),
         ],
         words=["Series"],
     )

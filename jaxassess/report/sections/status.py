@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from jaxassess.report.records import Block, Card, Cards, Notice, Section, Text
+from jaxassess.report.records import Block, Card, Cards, Notice, Section, Table, Text
 from jaxassess.report.results import Results
-from jaxassess.report.sections.common import column, headline, interval_method, time_series
-from jaxassess.report.wording import MISSING, Names, number, signed, span
+from jaxassess.report.sections.common import column, has_width, headline, interval_method, time_series
+from jaxassess.report.wording import MISSING, Names, number, plain, signed, span
 
 _DIGITS = 3
 
@@ -26,7 +26,8 @@ def state(results: Results) -> Section:
     """The last year's headline quantities, against their own history."""
     series, names = time_series(results), Names(results.fit)
     if not series:
-        return Section("Summary", [Text("This model reports no time series. Its estimates are in the tables below.")])
+        text = "This model reports no time series. Its estimates are in the tables below."
+        return Section("Summary", [Text(text), *_chances(results, series, names)])
     cards = [_card(results, name, series[name], names) for name in headline(list(series))]
     blocks: list[Block] = [
         Cards(cards),
@@ -38,7 +39,7 @@ def state(results: Results) -> Section:
     if results.retrospective:
         text = "The rho-adjusted value is the estimate divided by (1 + Mohn's rho). No other number here is adjusted."
         blocks.append(Text(text))
-    return Section("State of the stock", blocks)
+    return Section("State of the stock", [*blocks, *_chances(results, series, names)])
 
 
 def checks(results: Results) -> Section:
@@ -55,16 +56,36 @@ def checks(results: Results) -> Section:
 def _card(results: Results, name: str, rows: pd.DataFrame, names: Names) -> Card:
     last = rows.iloc[-1]
     year, estimate, lower, upper = int(last["year"]), last["estimate"], last["lower"], last["upper"]
-    details = [("95% interval", span(lower, upper, _DIGITS).replace(MISSING, "not available")), *_history(rows)]
+    details = [
+        ("95% interval", span(lower, upper, _DIGITS) if has_width(lower, upper) else "not available"),
+        *_history(rows),
+    ]
     if results.retrospective:
         rho = results.retrospective.mohn_rho.get(name, np.nan)
         details.append(("Mohn's rho", signed(rho).replace(MISSING, "not available")))
         # Rho says nothing of a forecast beyond the last year of data.
         if -1 < rho < np.inf and year <= results.retrospective.status["last_year"].max():
             adjusted = estimate / (1 + rho)
-            outside = lower < upper and not lower <= adjusted <= upper
+            outside = has_width(lower, upper) and not lower <= adjusted <= upper
             details.append(("Rho-adjusted", number(adjusted, _DIGITS) + (" (outside the interval)" if outside else "")))
     return Card(f"{names.label(name)}, {year}", number(estimate, _DIGITS), names.unit(name), details)
+
+
+def _chances(results: Results, series: dict[str, pd.DataFrame], names: Names) -> list[Table]:
+    """The chances of passing the bootstrap's thresholds, if it was given any."""
+    bootstrap = results.bootstrap
+    if not (bootstrap and bootstrap.thresholds):
+        return []
+    rows = bootstrap.probabilities
+    last = {name: {"year": own["year"].max()} for name, own in series.items()}
+    columns = [
+        ("Quantity", [names.heading(name, last.get(name)) for name in rows["quantity"]]),
+        ("Threshold", list(map(plain, rows["threshold"]))),
+        ("Below", [MISSING if np.isnan(share) else f"{share:.1%}" for share in rows["below"]]),
+        ("Above", [MISSING if np.isnan(share) else f"{share:.1%}" for share in rows["above"]]),
+    ]
+    caption = f"Shares of {bootstrap.converged:,} converged bootstrap replicates on each side of the given thresholds."
+    return [Table(caption, columns, words=["Quantity"])]
 
 
 def _history(rows: pd.DataFrame) -> list[tuple[str, str]]:
