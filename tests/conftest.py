@@ -22,3 +22,11 @@ def reference():
     if not folder:
         pytest.skip("JAXASSESS_REFERENCE_DATA is not set")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def flatfish():
+    """The ADAPT fit of the default example."""
+    import jaxassess as ja
+
+    return ja.fit(ja.read("simulated_flatfish"), "adapt")

@@ -39,6 +39,15 @@ def _recoded(column: pd.Series, code: Any) -> pd.Series:
     return column.map({text: code(str(text)) for text in column.unique()}).astype(str)
 
 
+def _parsed(text: pd.Series, kind: str) -> pd.Series:
+    """Numbers go through Python's parser, which gives back the very float that was written."""
+    if kind == "text":
+        return _recoded(text, unescape)
+    if kind == "bool":
+        return text.str.lower() == "true"
+    return pd.Series([float(cell or "nan") for cell in text], dtype=float).astype(kind)
+
+
 class Writer:
     """Fills a folder. `summary` collects the keys of summary.json, which `close` writes."""
 
@@ -100,16 +109,8 @@ class Reader:
         """Read NAME.csv."""
         with self.reading(f"{name}.csv") as path:
             kinds = self._contents[f"{name}.csv"]
-            frame = pd.read_csv(
-                path,
-                dtype={escape(column): str if kind == "text" else kind for column, kind in kinds.items()},
-                keep_default_na=False,
-                na_values={escape(column): [""] for column, kind in kinds.items() if kind != "text"},
-                float_precision="round_trip",
-            ).rename(columns=unescape)[list(kinds)]
-        return frame.assign(
-            **{column: _recoded(frame[column], unescape) for column in kinds if kinds[column] == "text"}
-        )
+            text = pd.read_csv(path, dtype=str, keep_default_na=False).rename(columns=unescape)
+            return pd.DataFrame({column: _parsed(text[column], kind) for column, kind in kinds.items()})
 
     def arrays(self, name: str) -> dict[str, np.ndarray]:
         """Read arrays/NAME.npz."""
