@@ -10,13 +10,18 @@ from jaxassess.errors import InputError
 def spread(value: Any, shape: tuple[int, ...], what: str, dtype: Any = float) -> np.ndarray:
     """A fresh array of `shape`, broadcast from `value`."""
     try:
-        array = np.asarray(value, dtype=dtype)
+        array = np.asarray(unmasked(value), dtype=dtype)
     except (TypeError, ValueError):
         raise InputError(f"{what} must be a number or an array of numbers, not {value!r}.") from None
     try:
         return np.broadcast_to(array, shape).copy()
     except ValueError:
         raise InputError(f"{what} has shape {array.shape}, which does not fit {shape}.") from None
+
+
+def unmasked(value: Any) -> Any:
+    """NaN in place of a masked array's masked cells, whose mask numpy would otherwise drop."""
+    return value.astype(float).filled(np.nan) if np.ma.is_masked(value) else value
 
 
 def shape_of(value: Any, what: str) -> tuple[int, ...]:

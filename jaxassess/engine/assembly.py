@@ -2,25 +2,27 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
 
-from jaxassess.engine.arrays import shape_of, spread
+from jaxassess.engine.arrays import shape_of, spread, unmasked
 from jaxassess.engine.compositions import Multinomial
 from jaxassess.engine.likelihoods import Concentrated, Normal
-from jaxassess.engine.objective import Part, Structure, predict, scope_of
+from jaxassess.engine.objective import Part, Structure, model_data, predict, scope_of
 from jaxassess.engine.observations import Cells
 from jaxassess.engine.penalties import BetaPrior, Penalty
 from jaxassess.engine.prediction import Prediction
 from jaxassess.engine.terms import Likelihood, Term
+from jaxassess.engine.user_model import explained, fingerprint
 from jaxassess.errors import InputError, require_known
 
 if TYPE_CHECKING:
     from jaxassess.engine.problem import Problem
 
+USUAL_PHASES = 4  # a longer list of weights that has the length of the data is taken for a mistake
 _predict = jax.jit(predict, static_argnums=0)  # only traced for shapes; jit remembers the trace
 
 
@@ -43,6 +45,16 @@ class Assembly:
         """The whole weight of each of a part's elements in the last phase."""
         return self.weights[part.key("weight")][-1] * self.numbers[part.key("element_weight")]
 
+    @cached_property
+    def largest_square(self) -> float:
+        """The largest weighted (observed / sd)^2 of the terms that compare values on their natural scale."""
+        squares = (
+            self.element_weights(part) * (self.numbers[part.observed_key] / self.numbers[part.key("sd")]) ** 2
+            for part in self.structure.parts
+            if type(part.term) is Normal and part.key("sd") in self.numbers
+        )
+        return max((float(square.max(initial=0)) for square in squares), default=0.0)
+
     def residual_count(self) -> int:
         """The number of observations that count in the last phase."""
         parts = [part for part in self.structure.parts if isinstance(part.term, Likelihood)]
@@ -54,9 +66,9 @@ def assemble(problem: "Problem") -> Assembly:
     layout = problem.layout
     numbers = _data_inputs(problem)
     bare = {**numbers, "phase": np.asarray(1)}
-    parameters, prediction, _ = jax.eval_shape(
-        partial(_predict, Structure(problem.model, layout.slots)), layout.start, bare
-    )
+    structure = Structure(problem.model, layout.slots, surroundings=fingerprint(problem.model))
+    with explained(problem.model, list(problem.parameters), list(model_data(bare))):
+        parameters, prediction, _ = jax.eval_shape(partial(_predict, structure), layout.start, bare)
     scope = scope_of(parameters, prediction, bare)
     _check_labels(problem, prediction)
     parts: list[Part] = []
@@ -79,7 +91,12 @@ def assemble(problem: "Problem") -> Assembly:
         part = Part(name, replace(term, weight=1.0, **emptied), of, pool)
         parts.append(part)
         numbers |= {part.key(key): value for key, value in own.items()}
-        weights[part.key("weight")] = _by_phase(term, what)
+        weights[part.key("weight")] = by_phase = _by_phase(term, what)
+        if len(by_phase) in own["element_weight"].shape and len(by_phase) > max(USUAL_PHASES, layout.phase.max()):
+            raise InputError(
+                f"{what}: weight is one per phase, not per observation or element. "
+                "Use Observations(weight=...), or a penalty's element_weight."
+            )
     pools = {name: term for name, term in problem.terms.items() if isinstance(term, Concentrated)}
     if pools and problem.least_squares:
         raise InputError("A concentrated likelihood cannot be part of a sum of squares.")
@@ -88,7 +105,7 @@ def assemble(problem: "Problem") -> Assembly:
     if unused:
         raise InputError(f'Observations "{min(unused)}" have no term. Give them one, with weight 0 to ignore them.')
     averages = tuple((name, term.average) for name, term in pools.items())
-    structure = Structure(problem.model, layout.slots, tuple(parts), averages, problem.least_squares)
+    structure = replace(structure, parts=tuple(parts), pools=averages, least_squares=problem.least_squares)
     return Assembly(structure, numbers, weights, max(1, int(layout.phase.max()), *map(len, weights.values())))
 
 
@@ -98,7 +115,8 @@ def _data_inputs(problem: "Problem") -> dict[str, Any]:
     for name, value in problem.data.items():
         if name in taken:
             raise InputError(f'The data name "{name}" is taken by the phase or by observations. Rename it.')
-        numbers[f"data/{name}"] = array = np.array(value)
+        shape_of(value, f'Data "{name}"')
+        numbers[f"data/{name}"] = array = np.array(unmasked(value))
         if array.dtype.kind not in "biuf":
             raise InputError(f'Data "{name}" must be numbers.')
     for name, cells in problem.cells.items():
@@ -158,7 +176,7 @@ def _likelihood_numbers(term: Term, cells: Cells, shape: tuple[int, ...], what: 
     own = {"element_weight": cells.weight}
     if isinstance(term, Multinomial):
         counts = np.where(cells.present, cells.values, 0).sum(axis=-1, keepdims=True)
-        if cells.sample_size is None and np.allclose(counts[counts > 0], 1, atol=0.02):
+        if cells.sample_size is None and counts.any() and np.allclose(counts[counts > 0], 1, atol=0.02):
             raise InputError(f"{what}: the rows are proportions, so the observations need a sample_size.")
         own["sample_size"] = counts if cells.sample_size is None else cells.sample_size
     elif term.options()["sd"] is None:
@@ -174,6 +192,7 @@ def _setting_numbers(
         value = getattr(term, key)
         if isinstance(value, str):
             require_known([value], scope, "parameter, model output or data", f"{what}: {key}")
+            spread(np.zeros(scope[value].shape), own["element_weight"].shape, f'{what}: {key} "{value}"')
             continue
         shape = own["element_weight"].shape if shape_of(value, f"{what}: {key}") else ()
         numbers[key] = array = spread(value, shape, f"{what}: {key}")

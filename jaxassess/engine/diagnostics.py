@@ -93,14 +93,16 @@ def _estimability(solution: Solution, uncertainty: Uncertainty) -> Check:
     with np.errstate(divide="ignore", invalid="ignore"):
         unit = np.where(singular[:, None], 0.0, uncertainty.factor / se[:, None])
     correlation = np.nan_to_num(unit @ unit.T) - np.eye(len(se))
-    for group in _groups((np.abs(correlation) > CONFOUNDED) & ~np.eye(len(se), dtype=bool)):
+    tight = _groups((np.abs(correlation) > CONFOUNDED) & ~np.eye(len(se), dtype=bool))
+    for group in tight:
         strongest = max(correlation[np.ix_(group, group)].ravel(), key=abs)
         findings.append(f"{listing(list(names[group]))} move together (correlation {strongest:.4f})")
     vague = solution.surface.layout.log[solution.surface.active][uncertainty.inside] & (se > VAGUE) & ~singular
     if vague.any():
         findings.append(f"the standard error of {listing(list(names[vague]))} is over {VAGUE:g} on the log scale")
     if findings:
-        return Check("estimability", False, f"Not estimable: {'; '.join(findings)}. Fix one, or give it a prior.")
+        advice = "Fix one, or give it a prior." + " If one multiplies a covariate, centre that." * bool(tight)
+        return Check("estimability", False, f"Not estimable: {'; '.join(findings)}. {advice}")
     if np.isnan(uncertainty.error_variance):
         message = "No observations are left over to measure the error, so there are no standard errors. Add an index."
         return Check("estimability", False, message)

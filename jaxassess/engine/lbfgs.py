@@ -50,4 +50,6 @@ def search(surface: Surface, x: np.ndarray, hessian: np.ndarray, dispersion: flo
     end, iterations = _run(surface.assembly.structure, x, surface.inputs, unit, (lower, upper), dispersion)
     found = x.copy()
     found[active] = np.clip(np.asarray(end), layout.lower, layout.upper)[active]
+    for bound in (layout.lower, layout.upper):  # scaling there and back misses a bound by a rounding error
+        found = np.where(np.abs(found - bound) < 1e-14 * np.abs(found - x), bound, found)
     return found, int(iterations)

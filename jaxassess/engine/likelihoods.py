@@ -96,7 +96,9 @@ class Robust(Normal):
 
     def value(self, block: Block) -> Array:
         squared = jnp.where(block.present, self.residual(block), 0.0) ** 2
-        variance = self.a**2 * (jnp.sum(block.weight * squared) / jnp.sum(block.weight) + 1e-80)
+        count = jnp.sum(block.weight * block.present)
+        mean_square = jnp.sum(block.weight * squared) / jnp.where(count > 0, count, 1.0)
+        variance = self.a**2 * jnp.where(count > 0, mean_square + 1e-80, 1.0)
         centre = 0.95 * jnp.exp(-squared / (2 * variance))
         tail = 0.1 / (3 * np.sqrt(np.pi)) / (1 + (squared / (9 * variance)) ** 2)
         return jnp.sum(block.weight * (jnp.log(variance) / 2 - jnp.log(centre + tail)))

@@ -8,10 +8,10 @@ import numpy as np
 
 from jaxassess.checks import listing
 from jaxassess.engine import lbfgs
-from jaxassess.engine.newton import Point, descend, inspect
+from jaxassess.engine.newton import CONVERGED, Point, descend, inspect
 from jaxassess.engine.problem import Problem
 from jaxassess.engine.surface import Surface
-from jaxassess.errors import InputError, require_known
+from jaxassess.errors import InputError, require_count, require_known
 
 SOLVERS = ("newton", "lbfgs")
 MAX_ITERATIONS = 500
@@ -50,12 +50,15 @@ def minimise(
 ) -> Solution:
     """Run the phases, or only the last, from the problem's starts or from the flat vector `start`."""
     require_known([solver], SOLVERS, "solver")
+    require_count("max_iterations", max_iterations, 0, 10**9)
     x = problem.layout.start if start is None else start
     last = problem.assembly.phases
     phases: list[Phase] = []
     derived: Mapping[str, Any] = {}
     for phase in range(1 if phased else last, last + 1):
         surface = Surface(problem, phase, changes)
+        if phase == 1 and start is None:
+            derived = surface.evaluation(x).prediction.derived
         x = _hand_over(problem, phase, derived, x)
         point = inspect(surface, x)
         if point is None:
@@ -89,7 +92,11 @@ def _hand_over(problem: Problem, phase: int, derived: Mapping[str, Any], x: np.n
 
 
 def _restart_lbfgs(surface: Surface, point: Point, tolerance: float, max_iterations: int) -> tuple[Point, int]:
-    """Runs of L-BFGS-B, each scaled afresh, for as long as they gain."""
+    """Runs of L-BFGS-B, each scaled afresh, for as long as they gain.
+
+    Where the gradient has vanished, Newton steps finish: L-BFGS cannot leave a saddle, and stops too far short for
+    a singular Hessian to show as one.
+    """
     total = 0
     for _ in range(max_iterations):
         if point.distance < max(tolerance, 1e-6):
@@ -100,7 +107,10 @@ def _restart_lbfgs(surface: Surface, point: Point, tolerance: float, max_iterati
         if found is None or found.value >= point.value:
             break
         point = found
-    return point, total
+    if point.distance >= CONVERGED:
+        return point, total
+    point, iterations = descend(surface, point, tolerance, max_iterations)
+    return point, total + iterations
 
 
 def _why_not_finite(surface: Surface, x: np.ndarray, phase: int) -> str:

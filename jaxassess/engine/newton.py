@@ -12,6 +12,7 @@ from jaxassess.engine.surface import Surface
 
 CONVERGED = 1e-3  # the longest remaining Newton step, in standard errors, of a converged fit
 ROUNDING = 1e-13  # relative error of an objective's value
+RUNAWAY = 1e50  # a parameter beyond this is sliding down an objective with no floor, and would soon overflow
 
 
 class Point(NamedTuple):
@@ -58,9 +59,10 @@ def descend(surface: Surface, point: Point, tolerance: float, max_iterations: in
     layout, active = surface.layout, surface.active
     radius = 1.0
     for iteration in range(max_iterations):
-        if (point.distance < tolerance and not point.spectrum.indefinite) or radius < 1e-14:
+        done = point.distance < tolerance and not point.spectrum.indefinite
+        if done or radius < 1e-14 or np.abs(point.x[active]).max(initial=0) > RUNAWAY:
             return point, iteration
-        scale = layout.scale(point.x)[active]
+        scale = _step_scale(point, layout.scale(point.x)[active], point.x[active])
         below, above = (layout.lower - point.x)[active], (layout.upper - point.x)[active]
         step = _bounded_step(point, scale, below, above, radius)
         length = float(np.linalg.norm(step / scale))
@@ -81,6 +83,13 @@ def descend(surface: Surface, point: Point, tolerance: float, max_iterations: in
     return point, max_iterations
 
 
+def _step_scale(point: Point, scale: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """`scale`, made smaller for a parameter in tiny units, which would else shrink the trust region for all."""
+    with np.errstate(divide="ignore"):
+        se = np.sqrt(point.dispersion / np.abs(np.diag(point.hessian)))
+    return np.minimum(scale, np.maximum(np.abs(x), 1e4 * se))
+
+
 def _bounded_step(point: Point, scale: np.ndarray, below: np.ndarray, above: np.ndarray, radius: float) -> np.ndarray:
     """Follow the trust-region step until it meets a bound, hold that position, and solve again for the rest."""
     # A far bound is approached by stages: models often degenerate exactly on one (a catchability of 0).
@@ -96,8 +105,10 @@ def _bounded_step(point: Point, scale: np.ndarray, below: np.ndarray, above: np.
             break
         move = np.zeros(len(scale))
         move[movable] = _ball_step(score, information, spectrum, scale[movable], left)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            room = np.where(move != 0, (np.where(move > 0, above, below) - step) / move, np.inf)
+        room = _room(move, below - step, above - step)
+        if spectrum.indefinite and room.min() <= 0 and abs(score @ move[movable]) < ROUNDING:
+            move = -move  # on a saddle both ways lead down, and a bound blocks this one
+            room = _room(move, below - step, above - step)
         first = float(room.min())
         step += np.clip(first, 0.0, 1.0) * move
         if first >= 1:
@@ -105,6 +116,12 @@ def _bounded_step(point: Point, scale: np.ndarray, below: np.ndarray, above: np.
         movable &= room > max(first, 0.0)
         spectrum = None
     return step
+
+
+def _room(move: np.ndarray, below: np.ndarray, above: np.ndarray) -> np.ndarray:
+    """The share of `move` that each position can make before it meets a bound."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(move != 0, np.where(move > 0, above, below) / move, np.inf)
 
 
 def _ball_step(

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxassess.engine.compositions import Multinomial
 from jaxassess.engine.parameters import Slot, unpack
 from jaxassess.engine.penalties import Penalty
 from jaxassess.engine.prediction import Model, Prediction
@@ -50,6 +51,7 @@ class Structure:
     parts: tuple[Part, ...] = ()
     pools: tuple[tuple[str, bool], ...] = ()  # each concentrated term's name and `average`
     least_squares: bool = False
+    surroundings: str = ""  # a fingerprint of what the model reads from outside its arguments
 
 
 class Evaluation(NamedTuple):
@@ -83,6 +85,8 @@ def predict(structure: Structure, x: Array, inputs: Inputs) -> tuple[dict[str, A
     if not isinstance(output, Prediction):
         raise InputError(f"A model must return a Prediction, not a {type(output).__name__}.")
     groups = (output.predicted, output.penalised, output.derived)
+    if not all(isinstance(group, Mapping) for group in groups):
+        raise InputError('A Prediction holds dicts of arrays by name, such as Prediction({"index": values}).')
     floats = [{name: jnp.asarray(value, dtype=float) for name, value in group.items()} for group in groups]
     return parameters, Prediction(*floats), shifts
 
@@ -102,6 +106,13 @@ def _block(part: Part, scope: Mapping[str, Any], prediction: Prediction, inputs:
     return Block(inputs[part.observed_key], jnp.where(present, predicted, 1.0), present, weight * present, size)
 
 
+def _counted(part: Part, block: Block, weight: Array) -> Block:
+    """The block without the cells that have no weight, since 0 x NaN would still spoil the objective."""
+    # A cell of a composition has a share in its row's total whatever its weight.
+    present = block.present & (weight > 0) & (True if isinstance(part.term, Multinomial) else block.weight > 0)
+    return block._replace(predicted=jnp.where(present, block.predicted, 1.0), present=present)
+
+
 def evaluate(structure: Structure, x: Array, inputs: Inputs) -> Evaluation:
     """The objective and all its by-products at `x`."""
     parameters, prediction, shifts = predict(structure, x, inputs)
@@ -117,8 +128,9 @@ def evaluate(structure: Structure, x: Array, inputs: Inputs) -> Evaluation:
         block = _block(part, scope, prediction, inputs)
         weight = inputs[part.key("weight")]
         residuals[part.name] = jnp.where(block.present, term.residual(block), 0.0)
+        block = _counted(part, block, weight)
         if term.is_squares:
-            weighted[part.name] = jnp.sqrt(weight * block.weight) * residuals[part.name]
+            weighted[part.name] = jnp.sqrt(weight * block.weight) * jnp.where(block.present, term.residual(block), 0.0)
         if part.pool is None and not structure.least_squares:
             terms[part.name] = jnp.where(weight > 0, weight * term.value(block), 0.0)
             continue

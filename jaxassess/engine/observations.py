@@ -66,6 +66,10 @@ def cells_of(name: str, observations: Observations) -> Cells:
         if (size < 0).any():
             raise InputError(f"{what}: a sample size is negative.")
         present &= (size > 0) & (np.where(present, values, 0).sum(axis=-1, keepdims=True) != 0)
+    if observations.year is not None:
+        years = spread(observations.year, shape, f"{what}: year")
+        if not (np.isfinite(years) & (years == np.round(years))).all():
+            raise InputError(f"{what}: year must be whole numbers.")
     kinds: dict[str, Any] = {"series": object, "year": int, "age": object, "length": float}
     labels = {
         key: spread(getattr(observations, key), shape, f"{what}: {key}", dtype)

@@ -117,7 +117,9 @@ class Layout:
 
     def at_bound(self, x: np.ndarray) -> np.ndarray:
         """Which estimated positions rest on a bound; `x` may have a leading axis."""
-        return self.free & (np.minimum(x - self.lower, self.upper - x) <= 1e-9 * self.scale(x))
+        # Relative to the value itself: a catchability of 1e-10 does not rest on a bound of 0.
+        margin = 1e-9 * np.minimum(self.scale(x), np.where(self.log, 1.0, np.abs(x) + 1e-9))
+        return self.free & (np.minimum(x - self.lower, self.upper - x) <= margin)
 
     def pack(self, values: Mapping[str, Any], x: np.ndarray | None = None) -> np.ndarray:
         """A copy of `x` (the starts by default) with some parameters set to natural-scale `values`."""

@@ -43,6 +43,9 @@ class Problem:
     review: Callable[[Mapping[str, np.ndarray]], Sequence[Check]] | None = None
 
     def __post_init__(self) -> None:
+        for name in ("parameters", "terms", "observations", "data", "quantities"):
+            if not hasattr(getattr(self, name), "items"):
+                raise InputError(f"A problem's {name} must be a dict, with a name for each.")
         blocks = {
             name: block if isinstance(block, Observations) else Observations(block)
             for name, block in self.observations.items()

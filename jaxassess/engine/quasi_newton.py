@@ -79,7 +79,7 @@ def _updated(inverse: Array, step: Array, change: Array) -> Array:
 
 def _is_minimum(x: Array, gradient: Array, metric: Metric) -> Array:
     """Judged by the exact gradient and the base fit's Hessian, not by what the search has come to believe."""
-    margin = 1e-12 * metric.scale
+    margin = 1e-12 * jnp.minimum(metric.scale, jnp.abs(x) + 1e-6)
     pressed = ((x <= metric.lower + margin) & (gradient > 0)) | ((x >= metric.upper - margin) & (gradient < 0))
     projected = jnp.where(pressed, 0.0, gradient)
     return projected @ metric.inverse @ projected < TOLERANCE**2
@@ -91,6 +91,8 @@ def solve(objective: Callable[[Array], Array], start: Array, metric: Metric) -> 
     Each turn of the loop evaluates one trial, and either moves there or shortens the step. So the gradient is
     compiled once, and members of a vmapped chunk do not wait for each other's line searches.
     """
+    if not start.size:
+        return start, jnp.isfinite(objective(start)), jnp.array(1)
     value_and_gradient = jax.value_and_grad(lambda x: objective(x) / metric.dispersion)
 
     def turn(state: _State) -> _State:

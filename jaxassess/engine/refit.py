@@ -18,6 +18,7 @@ from jaxassess.engine.quasi_newton import Metric
 from jaxassess.engine.spectrum import Spectrum
 from jaxassess.engine.surface import Surface
 from jaxassess.engine.threads import in_order
+from jaxassess.errors import require_count, require_known
 
 BATCH = 32  # refits in one compiled call
 WIDTH = 4  # refits vmapped together; a chunk waits for its slowest member
@@ -93,6 +94,8 @@ class Refitter:
     def batch(self, changes: Sequence[Changes], starts: np.ndarray | None = None) -> Refits:
         """Refit to each of up to `BATCH` sets of changed inputs."""
         count = len(changes)
+        require_count("The number of refits in a batch", count, 1, BATCH)
+        require_known(changes[0], self.surface.inputs, "input")
         padded = np.minimum(np.arange(BATCH), count - 1)
         starts = np.tile(self.x, (count, 1)) if starts is None else starts
         stacked = {key: np.stack([changes[i][key] for i in padded]) for key in changes[0]}
@@ -115,6 +118,8 @@ class Refitter:
     def _second_pass(self, refits: Refits, i: int, changes: Changes, start: np.ndarray) -> None:
         """Trust-region Newton from where the first pass ended and, failing that, from where it began."""
         surface = Surface(self.problem, changes=changes)
+        for values in (*refits.parameters.values(), *refits.derived.values()):
+            values[i] = np.nan  # if no point can be evaluated, the start must not pass for an estimate
         for origin in (refits.x[i].copy(), start):
             point = inspect(surface, origin)
             if point is None:
@@ -122,9 +127,9 @@ class Refitter:
             point, _ = descend(surface, point, quasi_newton.TOLERANCE, SECOND_PASS_ITERATIONS)
             at = surface.evaluation(point.x)
             refits.x[i], refits.objective[i], refits.converged[i] = point.x, at.value, point.converged
-            for kept, values in ((refits.parameters, at.parameters), (refits.derived, at.prediction.derived)):
+            for kept, found in ((refits.parameters, at.parameters), (refits.derived, at.prediction.derived)):
                 for name in kept:
-                    kept[name][i] = values[name]
+                    kept[name][i] = found[name]
             if point.converged:
                 return
 

@@ -11,6 +11,7 @@ from jax import Array
 from jaxassess.engine.objective import Evaluation, Inputs, Structure, evaluate
 from jaxassess.engine.problem import Problem
 from jaxassess.engine.threads import in_order
+from jaxassess.errors import require_known
 
 DIRECTIONS = 16  # differentiated in one call: bounds memory, and makes early phases cheap
 
@@ -51,7 +52,9 @@ class Surface:
     def __init__(self, problem: Problem, phase: int | None = None, changes: Mapping[str, Any] | None = None) -> None:
         self.layout = layout = problem.layout
         self.assembly = assembly = problem.assembly
-        self.inputs = jax.device_put(assembly.inputs(phase) | dict(changes or {}))
+        inputs = assembly.inputs(phase)
+        require_known(changes or {}, inputs, "input")
+        self.inputs = jax.device_put(inputs | dict(changes or {}))
         self.active = np.flatnonzero(layout.free & (layout.phase <= (phase or assembly.phases)))
         width = min(DIRECTIONS, len(layout.start))
         chunks = max(1, -(-len(self.active) // width))
@@ -103,5 +106,8 @@ class Surface:
         if not self.assembly.structure.least_squares:
             return 1.0
         spare = max(self.assembly.residual_count() - len(self.active), 1)
-        steepest = np.max(np.abs(np.diag(hessian)) * self.layout.scale(x)[self.active] ** 2, initial=0.0)
-        return max(2 * value / spare, 1e-12 * float(steepest), 1e-200)
+        # Rounding in the residuals goes with the size of the parameters and the observations, whatever their units.
+        size = np.where(self.layout.log, 1.0, np.abs(x))[self.active]
+        curvature = np.abs(np.diag(hessian))
+        steepest = float(np.max(curvature * size**2, initial=0.0))
+        return max(2 * value / spare, 1e-12 * steepest, 1e-22 * self.assembly.largest_square, 1e-200)

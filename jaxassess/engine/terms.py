@@ -55,7 +55,7 @@ class Term:
 class Squares(Term):
     """A term that is normal in its residuals: ln(sd) + residual^2 / 2, or residual^2 in a sum of squares.
 
-    constants: add those that make it a full log density.
+    constants: add ln(2 pi) / 2 a cell, and for a lognormal the observation's logarithm.
     """
 
     sd: Setting = None

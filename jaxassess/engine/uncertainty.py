@@ -64,6 +64,9 @@ def uncertainty_of(solution: Solution) -> Uncertainty:
     else:
         information = point.hessian[np.ix_(inside, inside)]
     spectrum = Spectrum(information, scale)
+    # A parameter in small units, such as 1e-8, would otherwise hide the reach of those without information.
+    size = np.where(surface.layout.log, 1.0, np.abs(point.x))[surface.active][inside]
+    reach = np.minimum(scale, np.maximum(size, 1 / spectrum.root))
     informed = ~spectrum.flat
     rest = Spectrum(information[np.ix_(informed, informed)], scale[informed])
     known = rest.values > SINGULAR
@@ -74,7 +77,7 @@ def uncertainty_of(solution: Solution) -> Uncertainty:
         factor /= np.sqrt(point.dispersion / 2)
         variance = _mean_square(solution, slopes, inside, factor)
         factor *= np.sqrt(variance)
-    return Uncertainty(slopes, inside, scale, spectrum, rest.vectors[:, ~known], factor, variance)
+    return Uncertainty(slopes, inside, reach, spectrum, rest.vectors[:, ~known], factor, variance)
 
 
 def _columns(slopes: np.ndarray) -> np.ndarray:
