@@ -2,7 +2,7 @@
 
 from jaxassess.data.cutting import cut_years
 from jaxassess.data.reading import read
-from jaxassess.data.stock import AgeTable, Index, Series, Stock, Units
+from jaxassess.data.stock import AgeTable, Fleet, Index, LengthTable, Series, Stock, Units
 from jaxassess.data.writing import write_folder
 
-__all__ = ["AgeTable", "Index", "Series", "Stock", "Units", "cut_years", "read", "write_folder"]
+__all__ = ["AgeTable", "Fleet", "Index", "LengthTable", "Series", "Stock", "Units", "cut_years", "read", "write_folder"]

@@ -1,18 +1,20 @@
 """A stock as it would be with the catches of fewer years."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from jaxassess.data.stock import AgeTable, Index, Series, Stock
+from jaxassess.data.stock import AgeTable, Index, LengthTable, Series, Stock
+from jaxassess.data.tables import FLEET_TABLES, INDEX_AGE_TABLES, INDEX_ARRAYS, SERIES
 from jaxassess.errors import InputError
 
-_Yearly = TypeVar("_Yearly", AgeTable, Series, Index)
+_Yearly = TypeVar("_Yearly", AgeTable, LengthTable, Series, Index)
 
 
 def cut_years(stock: Stock, first: int, last: int) -> Stock:
-    """The stock with its catches, effort and indices cut to the years `first` to `last`. Biology is kept whole.
+    """The stock with its catches, fleets, samples and indices cut to the years `first` to `last`. Biology is kept whole.
 
     An index keeps its value in the year after `last` if a retrospective peel would, or if no later catch is cut.
     """
@@ -27,9 +29,8 @@ def cut_years(stock: Stock, first: int, last: int) -> Stock:
         notes.append(f"These series lie outside {first}-{last}, and are left out: {', '.join(lost)}.")
     return replace(
         stock,
-        catch_at_age=_cut(stock.catch_at_age, first, last),
-        catch=_cut(stock.catch, first, last),
-        effort=_cut(stock.effort, first, last),
+        **_cut_fields(stock, ("catch_at_age", "length_frequency", *SERIES), first, last),
+        fleets=tuple(replace(fleet, **_cut_fields(fleet, FLEET_TABLES, first, last)) for fleet in stock.fleets),
         indices=tuple(index for index in indices if index is not None),
         objectives={name: _cut_settings(own, years, first, last, notes) for name, own in stock.objectives.items()},
         notes=(*stock.notes, *notes),
@@ -47,12 +48,17 @@ def _keeps_next_year(index: Index, last: int, full_last: int) -> bool:
 def _cut(table: _Yearly | None, first: int, last: int) -> _Yearly | None:
     if table is None or not (kept := (table.years >= first) & (table.years <= last)).any():
         return None
-    fields = {name: getattr(table, name, None) for name in ("years", "values", "weights", "cv")}
-    return replace(table, **{name: values[kept] for name, values in fields.items() if values is not None})
+    fields = {name: getattr(table, name, None) for name in ("years", "values", *INDEX_ARRAYS.values())}
+    tables = _cut_fields(table, INDEX_AGE_TABLES.values(), first, last) if isinstance(table, Index) else {}
+    return replace(table, **{name: values[kept] for name, values in fields.items() if values is not None}, **tables)
+
+
+def _cut_fields(record: object, names: Iterable[str], first: int, last: int) -> dict[str, Any]:
+    return {name: _cut(getattr(record, name), first, last) for name in names}
 
 
 def _cut_settings(objective: Any, years: np.ndarray, first: int, last: int, notes: list[str]) -> Any:
-    """Two of the settings that a data file can bring refer to its years, and have to follow them."""
+    """Some of the settings that a data file can bring refer to its years, and have to follow them."""
     settings = objective.get("settings", {})
     ratios, span = settings.get("plus_group_ratio"), settings.get("recruit_years")
     if isinstance(ratios, list) and len(ratios) == len(years):
@@ -62,4 +68,6 @@ def _cut_settings(objective: Any, years: np.ndarray, first: int, last: int, note
         settings["recruit_years"] = [int(max(first, year - (years[-1] - last))) for year in span]
         if settings["recruit_years"] != span:
             notes.append(f"The data file's recruit_years, {span}, become {settings['recruit_years']}.")
+    if "initial_guess" in settings and first > years[0]:
+        notes.append(f"The data file's guesses of the numbers and F in {years[0]} now stand for {first}.")
     return objective

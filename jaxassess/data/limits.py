@@ -12,6 +12,8 @@ MAX_YEARS = 1000
 MAX_YEAR = 9999
 MAX_AGE = 200
 MAX_INDICES = 1000
+MAX_FLEETS = 100
+MAX_BINS = 1000
 
 
 def require_at_most(count: float, limit: int, what: str, where: str) -> None:

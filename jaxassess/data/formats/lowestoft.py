@@ -24,7 +24,7 @@ def read_lowestoft(folder: Path, files: dict[Path, Header | None], index: Header
     if index is None:
         roles = roles_from_content(folder, [header for header in headers if header.kind == "table"])
         read_as = ", ".join(f"{header.path.name} as {role}" for role, header in roles.items())
-        notes.append(f"There is no index file. Read {read_as}.")
+        notes.append(f"There is no file that lists the set. Read {read_as}.")
     else:
         roles, tunings = roles_from_index(index, notes)
     if "catch_at_age" not in roles:
