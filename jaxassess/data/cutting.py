@@ -14,7 +14,7 @@ _Yearly = TypeVar("_Yearly", AgeTable, LengthTable, Series, Index)
 
 
 def cut_years(stock: Stock, first: int, last: int) -> Stock:
-    """The stock with its catches, fleets, samples and indices cut to the years `first` to `last`. Biology is kept whole.
+    """The stock with its catches, samples and indices cut to the years `first` to `last`. Biology is kept whole.
 
     An index keeps its value in the year after `last` if a retrospective peel would, or if no later catch is cut.
     """

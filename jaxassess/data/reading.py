@@ -8,6 +8,8 @@ from typing import Any
 
 from jaxassess import bundled
 from jaxassess.data.formats import layout
+from jaxassess.data.formats.asap import read_asap
+from jaxassess.data.formats.asap_fields import is_asap
 from jaxassess.data.formats.grids import is_workbook
 from jaxassess.data.formats.lowestoft import read_lowestoft
 from jaxassess.data.formats.lowestoft_files import Header, read_header
@@ -17,7 +19,10 @@ from jaxassess.data.stock import Stock
 from jaxassess.data.text import Line, head_lines, read_text
 from jaxassess.errors import InputError, suggest
 
-_FORMATS = "a NOAA VPA/ADAPT input file, a Lowestoft index file or folder, a folder of CSV tables, or an .xlsx workbook"
+_FORMATS = (
+    "an input file of NOAA VPA/ADAPT or ASAP 3, a Lowestoft index file or folder, a folder of CSV tables, "
+    "or an .xlsx workbook"
+)
 
 
 def read(source: str | os.PathLike[str] | Mapping[str, Any]) -> Stock:
@@ -75,6 +80,8 @@ def _read_file(path: Path) -> Stock:
     head = head_lines(path)
     if is_noaa_vpa(head):
         return read_noaa_vpa(path)
+    if is_asap(path, head):
+        return read_asap(path)
     header = read_header(head)
     if header and header.kind == "index":
         return read_lowestoft(path.parent, _headers(_heads(path.parent)), header)
@@ -89,11 +96,11 @@ def _read_file(path: Path) -> Stock:
 
 def _read_folder(folder: Path) -> Stock:
     heads = _heads(folder)
-    headers = _headers(heads)
+    whole = [path for path, head in heads.items() if is_noaa_vpa(head) or is_asap(path, head)]
+    headers = _headers(heads) | dict.fromkeys(whole)
     tables = [path for path in heads if layout.table_name(path) and not headers[path]]
     if tables and (layout.scalars_file(heads) or "catch_at_age" in map(layout.table_name, tables)):
         return layout.read_folder(folder, list(heads))
-    whole = [path for path, head in heads.items() if is_noaa_vpa(head)]
     if len(whole) + any(headers.values()) > 1:
         names = ", ".join([path.name for path in whole] + ["a Lowestoft set"] * any(headers.values()))
         raise InputError(f"{folder} holds more than one stock: {names}. Give the path of the file to read.")
