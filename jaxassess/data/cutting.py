@@ -49,7 +49,9 @@ def _cut(table: _Yearly | None, first: int, last: int) -> _Yearly | None:
     if table is None or not (kept := (table.years >= first) & (table.years <= last)).any():
         return None
     fields = {name: getattr(table, name, None) for name in ("years", "values", *INDEX_ARRAYS.values())}
-    tables = _cut_fields(table, INDEX_AGE_TABLES.values(), first, last) if isinstance(table, Index) else {}
+    tables: dict[str, Any] = (
+        _cut_fields(table, INDEX_AGE_TABLES.values(), first, last) if isinstance(table, Index) else {}
+    )
     return replace(table, **{name: values[kept] for name, values in fields.items() if values is not None}, **tables)
 
 

@@ -59,7 +59,8 @@ def _gaps(stock: Stock) -> Iterator[str]:
         if (table := getattr(stock, name)) is None:
             continue
         values = _on_catches(table, stock)
-        if (absent := np.isnan(values) & np.isin(stock.years, table.years)[:, None]).any():
+        expected = np.isin(stock.years, table.years) | (name in BIOLOGY)  # catches can be aged in the last year only
+        if (absent := np.isnan(values) & expected[:, None]).any():
             yield f"{name} has no value for {cells(stock.years, stock.ages, absent)}."
         if name in WEIGHTS and (weightless := (values == 0) & caught).any():
             yield f"{name} is zero where fish were caught: {cells(stock.years, stock.ages, weightless)}."

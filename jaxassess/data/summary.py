@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from jaxassess.data.places import spans
-from jaxassess.data.stock import Index, Stock
-from jaxassess.data.tables import AGE_TABLES, SERIES
+from jaxassess.data.stock import Index, Series, Stock
+from jaxassess.data.tables import AGE_TABLES, BIOLOGY, FLEET_TABLES, SERIES
 
 _WIDTH = 110
 
@@ -42,15 +42,30 @@ def _overview(stock: Stock) -> Iterator[tuple[str, str]]:
     if stock.ages.size:
         plus = {True: "+", False: ", no plus group", None: " (the data do not say whether the last is a plus group)"}
         yield "Ages", spans(stock.ages) + plus[stock.plus_group]
+    if stock.length_frequency:
+        lengths = stock.length_frequency.lengths
+        yield "Lengths", f"{len(lengths)} bins, with midpoints from {lengths[0]:g} to {lengths[-1]:g} mm"
+    if stock.length_weight:
+        yield "Weight", "{:g} x length^{:g}".format(*stock.length_weight)
+    for fleet in stock.fleets:
+        yield "Fleet", fleet.name + f" (release mortality {fleet.release_mortality:g})" * bool(fleet.released)
     yield "Units", ", ".join(f"{name}: {unit or 'not stated'}" for name, unit in vars(stock.units).items())
 
 
 def _tables(stock: Stock) -> Iterator[tuple[str, ...]]:
-    for name in (*AGE_TABLES, *SERIES):
-        if (table := getattr(stock, name)) is not None:
+    tables = {name: getattr(stock, name) for name in (*AGE_TABLES, *SERIES, "length_frequency")}
+    for fleet in stock.fleets:
+        tables |= {f"{fleet.name}: {name}": getattr(fleet, name) for name in FLEET_TABLES}
+    for index in stock.indices:
+        sizes = None if index.sample_size is None else Series(index.years, index.sample_size)
+        own: dict[str, Any] = {f"composition in {index.composition_kind}": index.composition, "sample_size": sizes}
+        own["weight_at_age"] = index.weight_at_age
+        tables |= {f"{index.name} (index): {name}": table for name, table in own.items()}
+    for name, table in tables.items():
+        if table is not None:
             known = table.values[~np.isnan(table.values)]
             extremes = dict.fromkeys(f"{value:.7g}" for value in (known.min(), known.max())) if known.size else {}
-            ages = spans(getattr(table, "ages", []))
+            ages = spans(getattr(table, "ages", [])) if stock.ages.size or name not in BIOLOGY else "all"
             yield name, spans(table.years), ages, " to ".join(extremes), str(table.values.size - known.size)
 
 
@@ -71,9 +86,18 @@ def _surveys(stock: Stock) -> Iterator[tuple[str, ...]]:
         )
 
 
+def _short(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_short, value))}]"
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
 def _settings(values: Mapping[str, Any], prefix: str) -> Iterator[str]:
     for key, value in values.items():
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) and prefix.strip() in ("parameters.", "terms."):
+            line = f"{prefix}{key}: " + ", ".join(f"{name} = {_short(own)}" for name, own in value.items())
+            yield from textwrap.wrap(line, _WIDTH, subsequent_indent="      ")
+        elif isinstance(value, Mapping):
             yield from _settings(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key} = {value}"

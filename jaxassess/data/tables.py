@@ -12,5 +12,9 @@ FLEET_TABLES = (*FLEET_AGE_TABLES, "catch", "catch_cv", "sample_size", "effort",
 CV_OF = {"catch": "catch_cv", "discards": "discard_cv"}  # in our layout, a column "cv" of the table
 INDEX_AGE_TABLES = {"index_composition": "composition", "index_weight": "weight_at_age"}  # and their fields of Index
 INDEX_ARRAYS = {"weight": "weights", "cv": "cv", "sample_size": "sample_size"}  # column: optional field of Index
-TABLES = (*AGE_TABLES, "catch", "effort", "indices")
+FLEET_FILES = tuple(name for name in FLEET_TABLES if name not in CV_OF.values())
+TABLES = (
+    *dict.fromkeys((*AGE_TABLES, *FLEET_FILES)),
+    *("indices", *INDEX_AGE_TABLES, "survey_biomass", "survey_time", "length_frequency"),
+)
 INDEX_KINDS = ("numbers", "biomass", "ssb")

@@ -50,7 +50,7 @@ def validate(stock: Stock) -> None:
         _check_table(name, table, name, gaps=name not in ("catch_at_age", "catch"))
     for name in BIOLOGY:
         if name in tables:
-            _check_cover(name, tables[name], stock.years, stock.ages)
+            _check_cover(name, tables[name], getattr(stock.catch_at_age, "years", ()), stock.ages)
     _check_cvs(tables, "")
     _check_lengths(stock)
     _check_fleets(stock)
@@ -178,8 +178,8 @@ def _check_fleets(stock: Stock) -> None:
         tables = _present(fleet, FLEET_TABLES)
         # A year that a fleet leaves out could mean no catch or an unknown one.
         for names in (("catch", "catch_at_age"), ("discards", "discards_at_age"), ("released",)):
-            if name := next((name for name in names if name in tables), None):
-                _check_cover(name + owner, tables[name], stock.years)
+            if given := [name for name in names if name in tables]:
+                _check_cover(given[0] + owner, tables[given[0]], stock.years)
         for name in ("catch_at_age", "discards_at_age"):
             if name in tables and (extra := np.setdiff1d(tables[name].ages, stock.ages)).size:
                 place = _place(tables[name].source, name + owner)

@@ -135,3 +135,22 @@ def test_frasyr_tables_with_ages_in_rows_are_read(reference):
     stock = read({"catch_at_age": frame})
     assert (stock.years[0], stock.ages.tolist()) == (1988, [0, 1, 2, 3])
     np.testing.assert_array_equal(stock.catch_at_age.values, frame.iloc[:, 1:].T)
+
+
+@pytest.mark.parametrize("name", ["skagerrak_shrimp", "st_lawrence_sept_iles"])
+def test_shrimp_folders_hold_their_files_values(reference, tmp_path, name):
+    folder = reference / "shrimp" / name
+    stock = read(folder)
+    counts = pd.read_csv(folder / "length_frequency.csv").pivot(index="year", columns="length", values="count")
+    lengths = stock.length_frequency
+    assert (lengths.years.tolist(), lengths.lengths.tolist()) == (counts.index.tolist(), counts.columns.tolist())
+    np.testing.assert_allclose(lengths.values, counts, rtol=1e-14)
+    for table, file, column in (
+        (stock.catch, "catch", "catch"),
+        (stock.sample_size, "sample_size", "sample_size"),
+        (stock.indices[0], "survey_biomass", "biomass"),
+    ):
+        frame = pd.read_csv(folder / f"{file}.csv")
+        np.testing.assert_allclose([table.years, table.values], frame[["year", column]].T, rtol=1e-14)
+    write_folder(stock, tmp_path)
+    assert_same(read(tmp_path), stock)

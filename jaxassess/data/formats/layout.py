@@ -4,19 +4,31 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from jaxassess.data.formats.grids import Grid, csv_grid, frame_grid, is_workbook, sheet_grid, workbook_rows
 from jaxassess.data.formats.labels import plain_name
-from jaxassess.data.formats.layout_indices import read_indices
+from jaxassess.data.formats.layout_catches import WHOLE_STOCK, has_plus_group, read_catches, read_fleets, totals
+from jaxassess.data.formats.layout_indices import read_indices, with_age_tables
+from jaxassess.data.formats.layout_lengths import length_table
 from jaxassess.data.formats.layout_scalars import KEYS, SCALARS_FILE, checked_scalars, read_toml, sheet_scalars
-from jaxassess.data.formats.layout_tables import age_table, constant_table, series
-from jaxassess.data.stock import Stock, Units
-from jaxassess.data.tables import BIOLOGY, SERIES, TABLES
+from jaxassess.data.formats.layout_tables import (
+    Extent,
+    Rows,
+    age_table,
+    ages_in,
+    constant_table,
+    extra_series,
+    read_rows,
+    series,
+)
+from jaxassess.data.stock import AgeTable, Stock, Units, catch_years
+from jaxassess.data.tables import BIOLOGY, FLEET_FILES, TABLES
 from jaxassess.data.units import product_unit
 from jaxassess.errors import InputError, require_known, suggest
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _SCALARS_SHEET = "stock"
-_LENGTH_DATA = ("length_frequency", "survey_biomass", "sample_size", "length_weight")
 
 
 def table_name(path: Path) -> str | None:
@@ -26,8 +38,6 @@ def table_name(path: Path) -> str | None:
 
 
 def _unused(what: str, shown: str, stem: str, suffix: str = "") -> str:
-    if plain_name(stem) in _LENGTH_DATA:
-        return f'{what} "{shown}" is not used: this version does not read the data of length-based models.'
     hint = suggest(plain_name(stem), [*TABLES, _SCALARS_SHEET])
     if not hint.startswith("Did"):
         return f'{what} "{shown}" is not used.'
@@ -101,6 +111,49 @@ def read_mapping(items: Mapping[str, Any]) -> Stock:
     return _assemble(grids, {"name": "stock"} | scalars, source, "", [])
 
 
+def _extent(years: np.ndarray, catches: AgeTable | None, biology: dict[str, Rows]) -> Extent:
+    """The years of the catches and the year after, and the ages that the stock will have."""
+    several = (ages for ages in map(ages_in, biology.values()) if ages.size > 1)
+    return Extent(np.append(years, years[-1:] + 1), catches.ages if catches else next(several, Extent().ages))
+
+
+def _biology(
+    rows: dict[str, Rows], scalars: dict[str, Any], extent: Extent, source: str, notes: list[str]
+) -> dict[str, AgeTable]:
+    tables = {}
+    for name in BIOLOGY:
+        if name in rows and name in scalars:
+            raise InputError(f"{name} is given both in {rows[name].source} and in {source}. Keep one.")
+        if name in rows:
+            tables[name], _ = age_table(rows[name], extent)
+        elif name in scalars:
+            try:
+                tables[name] = constant_table(scalars[name], name, extent, source)
+            except InputError as error:  # often caused by a misspelt file, which the notes name
+                raise InputError(f"{error} {' '.join(notes)}".strip()) from None
+    return tables
+
+
+def _surveys(
+    grids: dict[str, Grid], sizes: Rows | None, scalars: dict[str, Any], extent: Extent, source: str, notes: list[str]
+) -> dict[str, Any]:
+    """The fields `indices`, `survey_time` and `length_frequency`."""
+    biomass = None
+    if "survey_biomass" in grids:
+        biomass = read_rows(grids["survey_biomass"], "survey_biomass", ("year", "cv", "survey_time"), notes)
+    times = [time for rows in (sizes, biomass) if rows and (time := extra_series(rows, "survey_time"))]
+    if "survey_time" in grids:
+        times.append(series(read_rows(grids["survey_time"], "survey_time", ("year",), notes)))
+    if len(times) > 1:
+        raise InputError(f"survey_time is given both in {times[0].source} and in {times[1].source}. Keep one.")
+    indices = read_indices(grids.get("indices"), biomass, scalars.get("surveys", {}), source, notes)
+    return {
+        "indices": with_age_tables(indices, grids, extent.ages, notes),
+        "survey_time": times[0] if times else None,
+        "length_frequency": length_table(grids["length_frequency"], notes) if "length_frequency" in grids else None,
+    }
+
+
 def _assemble(
     grids: dict[str, Grid], scalars: dict[str, Any], scalars_source: str, source: str, notes: list[str]
 ) -> Stock:
@@ -108,36 +161,29 @@ def _assemble(
         raise InputError(
             f"{source or scalars_source}: there is no table, such as catch_at_age. {' '.join(notes)}".strip()
         )
-    tables: dict[str, Any] = {name: series(grids[name], name, notes) for name in SERIES if name in grids}
-    catches, plus_group = None, scalars.get("plus_group")
-    if "catch_at_age" in grids:
-        catches, marked = age_table(grids["catch_at_age"], "catch_at_age", None, notes)
-        if marked and plus_group is False:
-            raise InputError(f"{catches.source} has age {catches.ages[-1]}+, but {scalars_source} says no plus_group.")
-        plus_group = marked or plus_group
+    catches = read_catches(grids, scalars.get("fleets", {}), scalars_source, notes)
+    remarks: list[str] = []  # on what may be a slip in tables that were written by hand
+    tables = totals(catches, source, remarks)
+    years = catch_years(tables.get("catch_at_age"), tables.get("catch"))
+    biology = {name: catches.rows[WHOLE_STOCK][name] for name in BIOLOGY if name in catches.rows[WHOLE_STOCK]}
     for name in BIOLOGY:
-        if name in grids and name in scalars:
-            raise InputError(f"{name} is given both in {grids[name].source} and in {scalars_source}. Keep one.")
-        if name in grids:
-            tables[name], _ = age_table(grids[name], name, catches, notes)
-        elif name in scalars:
-            try:
-                tables[name] = constant_table(scalars[name], name, catches, scalars_source)
-            except InputError as error:  # often caused by a misspelt file, which the notes name
-                raise InputError(f"{error} {' '.join(notes)}".strip()) from None
-    indices = read_indices(grids.get("indices"), scalars.get("surveys", {}), scalars_source, notes)
-    if "length_weight" in scalars:
-        notes.append(_unused("Key", "length_weight", "length_weight"))
-    if catches and "format_version" not in scalars:  # what write_folder wrote can be cut short on purpose
-        later = [name for name, table in tables.items() if table.years[-1] > catches.years[-1] + 1]
-        if later:
-            notes.append(f"The catches end in {catches.years[-1]}, before {', '.join(later)}. Are they complete?")
+        if name in grids and name not in FLEET_FILES:
+            biology[name] = read_rows(grids[name], name, ("year", "age"), notes)
+    extent = _extent(years, tables.get("catch_at_age"), biology)
+    tables |= _biology(biology, scalars, extent, scalars_source, notes)
+    aged = tables.get("catch_at_age")
+    if aged and (later := [name for name, table in tables.items() if table and table.years[-1] > years[-1] + 1]):
+        remarks.append(f"The catches end in {years[-1]}, before {', '.join(later)}. Are they complete?")
+    if "format_version" not in scalars:  # what write_folder wrote can be cut short on purpose
+        notes += remarks
+    tables |= read_fleets(catches, extent, tables, source)
+    tables |= _surveys(grids, catches.rows[WHOLE_STOCK].get("sample_size"), scalars, extent, scalars_source, notes)
+    relation = scalars.get("length_weight")
     units, stored = scalars.get("units", {}), scalars.get("notes", [])
     return Stock(
         name=scalars["name"],
-        plus_group=plus_group,
-        catch_at_age=catches,
-        indices=indices,
+        plus_group=has_plus_group(catches, extent, scalars.get("plus_group"), scalars_source),
+        length_weight=(relation["a"], relation["b"]) if relation else None,
         units=Units(**{"biomass": product_unit(units.get("numbers", ""), units.get("weight", ""))} | units),
         description=scalars.get("description", ""),
         simulated=scalars.get("simulated", False),

@@ -1,19 +1,23 @@
 """The table of indices in our own layout, joined with what stock.toml says of each survey."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from jaxassess.data.formats.grids import Grid
 from jaxassess.data.formats.labels import AgeRange, age_range, age_text
+from jaxassess.data.formats.layout_tables import Extent, Rows, age_table, without_blank_ages
 from jaxassess.data.formats.records import Record, read_records
 from jaxassess.data.indices import drop_non_positive
 from jaxassess.data.limits import MAX_INDICES, require_at_most
 from jaxassess.data.stock import Index
+from jaxassess.data.tables import INDEX_AGE_TABLES, INDEX_ARRAYS
 from jaxassess.data.text import number
 from jaxassess.errors import InputError, require_known
 
-_COLUMNS = ("survey", "year", "age", "weight", "cv", "kind", "timing", "start", "end", "use")
+_COLUMNS = ("survey", "year", "age", "weight", "cv", "kind", "timing", "start", "end", "use", "sample_size")
+BIOMASS_SURVEY = "Survey"  # the name of the index in survey_biomass
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -66,9 +70,45 @@ def _stated_options(surveys: dict[str, Any], keys: list[tuple[str, AgeRange]], s
     return list(options.values())
 
 
-def read_indices(grid: Grid | None, surveys: dict[str, Any], source: str, notes: list[str]) -> tuple[Index, ...]:
+def _all_records(grid: Grid | None, biomass: Rows | None, notes: list[str]) -> list[Record]:
+    records = read_records(grid, "indices", _COLUMNS, notes) if grid else []
+    if biomass is None:
+        return records
+    if clash := [record for record in records if record.cells.get("survey") == BIOMASS_SURVEY]:
+        raise InputError(f'{clash[0].where}: "{BIOMASS_SURVEY}" is the name of {biomass.source}. Rename this survey.')
+    own = {"survey": BIOMASS_SURVEY, "kind": "biomass"}
+    return records + [Record(record.cells | own, record.where) for record in biomass.records]
+
+
+def with_age_tables(
+    indices: tuple[Index, ...], grids: dict[str, Grid], ages: np.ndarray, notes: list[str]
+) -> tuple[Index, ...]:
+    """The indices with their compositions and weights at age. `ages` are the stock's."""
+    for name, field in INDEX_AGE_TABLES.items():
+        if name not in grids:
+            continue
+        source, surveys = grids[name].source, list(dict.fromkeys(index.survey for index in indices))
+        groups: dict[str, list[Record]] = {}
+        for record in read_records(grids[name], name, ("survey", "year", "age"), notes):
+            if "survey" not in record.cells and len(surveys) != 1:
+                raise InputError(f'{source}: add a column "survey" that names an index in each row.')
+            groups.setdefault(record.cells["survey"] if "survey" in record.cells else surveys[0], []).append(record)
+        require_known(groups, surveys, "survey", source)
+        tabled = []
+        for index in indices:
+            records = without_blank_ages(groups.get(index.survey, []))
+            extent = Extent() if field == "composition" else Extent(index.years, ages)
+            table: dict[str, Any] = {field: age_table(Rows(source, records), extent)[0]} if records else {}
+            tabled.append(replace(index, **table))
+        indices = tuple(tabled)
+    return indices
+
+
+def read_indices(
+    grid: Grid | None, biomass: Rows | None, surveys: dict[str, Any], source: str, notes: list[str]
+) -> tuple[Index, ...]:
     """The series, in the order in which they first appear. `surveys` is that key of stock.toml, named `source`."""
-    groups = _grouped(read_records(grid, "indices", _COLUMNS, notes)) if grid else {}
+    groups = _grouped(_all_records(grid, biomass, notes))
     indices = []
     untimed, unspecified = {}, {}
     for ((survey, ages), group), stated in zip(
@@ -84,8 +124,8 @@ def read_indices(grid: Grid | None, surveys: dict[str, Any], source: str, notes:
             untimed[survey] = True
         if "kind" not in options and (ages == (None, None)):
             unspecified[survey] = True
-        values, weights, cv = (
-            np.array([number(row.cells.get(name, ""), row.where) for row in rows]) for name in ("value", "weight", "cv")
+        values, weights, cv, sample_size = (
+            np.array([number(row.cells.get(name, ""), row.where) for row in rows]) for name in ("value", *INDEX_ARRAYS)
         )
         indices.append(
             Index(
@@ -96,7 +136,8 @@ def read_indices(grid: Grid | None, surveys: dict[str, Any], source: str, notes:
                 last_age=ages[1],
                 weights=weights,
                 cv=np.where((cv <= 0) & ~(values > 0), np.nan, cv),
-                source=grid.source if grid else "",
+                sample_size=sample_size,
+                source=biomass.source if biomass and survey == BIOMASS_SURVEY else grid.source if grid else "",
                 **options,
             )
         )

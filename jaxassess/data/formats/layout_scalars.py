@@ -15,10 +15,11 @@ from jaxassess.errors import InputError, require_known
 
 FORMAT_VERSION = 1
 SCALARS_FILE = "stock.toml"
-_TEXT, _FLAG, _TABLE, _NUMBERS, _TEXTS = (
+_TEXT, _FLAG, _TABLE, _NUMBER, _NUMBERS, _TEXTS = (
     "text",
     "true or false",
     "a table",
+    "a number",
     "a number or a list of numbers",
     "a list of texts",
 )
@@ -26,12 +27,12 @@ KEYS = {
     "format_version": _NUMBERS,
     **dict.fromkeys(("name", "description"), _TEXT),
     **dict.fromkeys(("simulated", "plus_group"), _FLAG),
-    **dict.fromkeys(("units", "surveys", "objectives", "length_weight"), _TABLE),
+    **dict.fromkeys(("units", "fleets", "surveys", "objectives", "length_weight"), _TABLE),
     **dict.fromkeys(BIOLOGY, _NUMBERS),
     "notes": _TEXTS,
 }
 _UNIT_KEYS = dict.fromkeys(("numbers", "weight", "biomass"), _TEXT)
-_SERIES_KEYS = {"timing": _NUMBERS, "kind": _TEXT, "use": _FLAG, "retro_next_year": _FLAG}
+_SERIES_KEYS = {"timing": _NUMBERS, "kind": _TEXT, "composition_kind": _TEXT, "use": _FLAG, "retro_next_year": _FLAG}
 
 
 def plain(value: Any) -> Any:
@@ -44,8 +45,8 @@ def plain(value: Any) -> Any:
 
 
 def _fits(value: Any, kind: str) -> bool:
-    if kind == _NUMBERS:
-        items = value if isinstance(value, list) else [value]
+    if kind in (_NUMBER, _NUMBERS):
+        items = value if isinstance(value, list) and kind == _NUMBERS else [value]
         return all(type(item) in (int, float) and abs(item) < 1e300 for item in items)
     if kind == _TEXTS:
         return isinstance(value, list) and all(isinstance(item, str) for item in value)
@@ -82,6 +83,13 @@ def checked_scalars(values: Mapping[str, Any], source: str) -> dict[str, Any]:
     _check(scalars, KEYS, source)
     _check(scalars.get("units", {}), _UNIT_KEYS, f"{source}, [units]")
     _check_tables(scalars.get("objectives", {}), f"{source}, [objectives]")
+    if "length_weight" in scalars:
+        _check(scalars["length_weight"], dict.fromkeys("ab", _NUMBER), f"{source}, [length_weight]")
+        if len(scalars["length_weight"]) < 2:
+            raise InputError(f"{source}, [length_weight]: give both a and b of weight = a length^b.")
+    _check_tables(scalars.get("fleets", {}), f"{source}, [fleets]")
+    for fleet, options in scalars.get("fleets", {}).items():
+        _check(options, {"release_mortality": _NUMBER}, f'{source}, fleet "{fleet}"')
     _check_tables(scalars.get("surveys", {}), f"{source}, [surveys]")
     for survey, options in scalars.get("surveys", {}).items():
         where = f'{source}, survey "{survey}"'

@@ -1,5 +1,6 @@
 """The tables by age and by year of our own layout."""
 
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,43 @@ from jaxassess.data.text import number
 from jaxassess.errors import InputError
 
 Key = tuple[int | None, int | None]  # year and age; None for all
+_ANY_AGE = np.array([0])  # the one column of a table that does not vary by age, in a stock that has no ages
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The records of one table, or of one fleet or survey in it."""
+
+    source: str
+    records: list[Record]
+
+
+@dataclass(frozen=True)
+class Extent:
+    """The years and ages over which a table is spread if it gives none; empty if they are not known."""
+
+    years: np.ndarray = field(default_factory=lambda: np.array([], dtype=int))
+    ages: np.ndarray = field(default_factory=lambda: np.array([], dtype=int))
+
+    @property
+    def columns(self) -> np.ndarray:
+        return _ANY_AGE if self.years.size and not self.ages.size else self.ages
+
+
+def read_rows(grid: Grid, name: str, known: tuple[str, ...], notes: list[str]) -> Rows:
+    """All records of a table."""
+    return Rows(grid.source, read_records(grid, name, known, notes))
+
+
+def without_blank_ages(records: list[Record]) -> list[Record]:
+    """In a wide table, an age that is blank throughout is one that this fleet or survey does not have."""
+    filled = {record.cells.get("age") for record in records if record.cells["value"] or not record.wide}
+    return [record for record in records if record.cells.get("age") in filled]
+
+
+def ages_in(rows: Rows) -> np.ndarray:
+    """The ages that a table gives; none if it holds for all."""
+    return np.array(sorted({age for record in rows.records if (age := record.ages()[0]) is not None}), dtype=int)
 
 
 def _by_key(records: list[Record]) -> tuple[dict[Key, float], set[int]]:
@@ -31,7 +69,7 @@ def _by_key(records: list[Record]) -> tuple[dict[Key, float], set[int]]:
     return values, plus
 
 
-def _axis(labels: set[int | None], spread: np.ndarray | None, what: str, source: str) -> list[int]:
+def _axis(labels: set[int | None], spread: np.ndarray, what: str, source: str) -> list[int]:
     """The years or ages of a table: its own, or else `spread` if it has one value for them all."""
     own = sorted(label for label in labels if label is not None)
     if own and None in labels:
@@ -39,48 +77,49 @@ def _axis(labels: set[int | None], spread: np.ndarray | None, what: str, source:
     if own:
         (require_years if what == "year" else require_ages)(own[0], own[-1], source)
         return own
-    if spread is None:
+    if not spread.size:
         raise InputError(f'{source}: the table does not give its {what}s. Add a column "{what}".')
     return spread.tolist()
 
 
-def _biology_years(catches: AgeTable) -> np.ndarray:
-    return np.append(catches.years, catches.years[-1] + 1)
-
-
-def age_table(grid: Grid, name: str, catches: AgeTable | None, notes: list[str]) -> tuple[AgeTable, bool]:
-    """A table by year and age, and whether its oldest age is written as a plus group.
-
-    A table that gives no years, or no ages, is spread over those of `catches`, and the year after them.
-    """
-    values, plus = _by_key(read_records(grid, name, ("year", "age"), notes))
+def age_table(rows: Rows, extent: Extent) -> tuple[AgeTable, bool]:
+    """A table by year and age, and whether its oldest age is written as a plus group."""
+    values, plus = _by_key(rows.records)
     own_years, own_ages = ({key[axis] for key in values} for axis in (0, 1))
-    years = _axis(own_years, _biology_years(catches) if catches else None, "year", grid.source)
-    ages = _axis(own_ages, catches.ages if catches else None, "age", grid.source)
+    years = _axis(own_years, extent.years, "year", rows.source)
+    ages = _axis(own_ages, extent.columns, "age", rows.source)
     if plus - {ages[-1]}:
-        raise InputError(f"{grid.source}: age {min(plus)}+ is a plus group, but the ages run to {ages[-1]}.")
+        raise InputError(f"{rows.source}: age {min(plus)}+ is a plus group, but the ages run to {ages[-1]}.")
     table = np.empty((len(years), len(ages)))
     for i, year in enumerate(years):
         for j, age in enumerate(ages):
             key = (None if None in own_years else year, None if None in own_ages else age)
             if key not in values:
-                raise InputError(f"{grid.source}: there is no row for year {year}, age {age}. Add it, with 0 or NA.")
+                raise InputError(f"{rows.source}: there is no row for year {year}, age {age}. Add it, with 0 or NA.")
             table[i, j] = values[key]
-    return AgeTable(np.array(years), np.array(ages), table, grid.source), bool(plus)
+    return AgeTable(np.array(years), np.array(ages), table, rows.source), bool(plus)
 
 
-def constant_table(value: Any, name: str, catches: AgeTable | None, source: str) -> AgeTable:
-    """One number, or a list by age, spread over the years of the catches and the year after."""
-    if catches is None:
-        raise InputError(f"{source}: {name} is spread over the years and ages of catch_at_age, which is absent.")
-    if isinstance(value, list) and len(value) != len(catches.ages):
-        raise InputError(f"{source}: {name} has {len(value)} values, but the catches have {len(catches.ages)} ages.")
-    years = _biology_years(catches)
-    return AgeTable(years, catches.ages, np.broadcast_to(value, (len(years), len(catches.ages))), source)
+def constant_table(value: Any, name: str, extent: Extent, source: str) -> AgeTable:
+    """One number, or a list by age, spread over `extent`."""
+    if not extent.years.size:
+        raise InputError(f"{source}: {name} is spread over the years of catch_at_age or catch, and both are absent.")
+    if isinstance(value, list) and not extent.ages.size:
+        raise InputError(f"{source}: {name} is a list by age, but no table gives the ages. Give it as {name}.csv.")
+    if isinstance(value, list) and len(value) != len(extent.ages):
+        raise InputError(f"{source}: {name} has {len(value)} values, but the catches have {len(extent.ages)} ages.")
+    shape = len(extent.years), len(extent.columns)
+    return AgeTable(extent.years, extent.columns, np.broadcast_to(value, shape), source)
 
 
-def series(grid: Grid, name: str, notes: list[str]) -> Series:
+def series(rows: Rows) -> Series:
     """A table of one value a year."""
-    values, _ = _by_key(read_records(grid, name, ("year",), notes))
-    years = _axis({year for year, _ in values}, None, "year", grid.source)
-    return Series(np.array(years), np.array([values[year, None] for year in years]), grid.source)
+    values, _ = _by_key(rows.records)
+    years = _axis({year for year, _ in values}, Extent().years, "year", rows.source)
+    return Series(np.array(years), np.array([values[year, None] for year in years]), rows.source)
+
+
+def extra_series(rows: Rows, column: str) -> Series | None:
+    """The series in another column of a table, for the years in which its cell is not empty."""
+    filled = [Record(r.cells | {"value": r.cells[column]}, r.where) for r in rows.records if r.cells.get(column)]
+    return series(Rows(rows.source, filled)) if filled else None

@@ -9,7 +9,7 @@ from jaxassess.data.limits import MAX_AGE, MAX_COLUMNS, MAX_INDICES, MAX_YEAR, M
 from jaxassess.data.text import MISSING, check_decimal_marks, is_value, whole
 from jaxassess.errors import InputError, suggest
 
-_NUMERIC = ("value", "weight", "cv", "start", "end", "timing")
+_NUMERIC = ("value", "weight", "cv", "start", "end", "timing", "sample_size", "survey_time")
 _SUMMARIES = ("total", "sum", "mean")
 
 
@@ -36,7 +36,7 @@ class Record:
         return ages
 
 
-def _squared(grid: Grid) -> Grid:
+def squared(grid: Grid) -> Grid:
     """The grid with a heading for each cell of each row, and without empty columns."""
     header = list(grid.header)
     while header and not header[-1]:
@@ -67,7 +67,7 @@ def _wide_axis(grid: Grid, names: list[str], labels: list[int]) -> str:
     keys = [i for i, name in enumerate(names) if name in ("year", "age")]
     if len(keys) > 1:
         raise InputError(f'{grid.source}: with year and age columns, the values belong in one column, "value".')
-    if not keys and labels[0] > 0 and names[labels[0] - 1] != "survey":
+    if not keys and labels[0] > 0 and names[labels[0] - 1] not in ("survey", "fleet"):
         keys = [labels[0] - 1]  # a corner cell such as "year\age", or none
     if not keys:
         if labels[0] == 0 and len(grid.rows) > 1:
@@ -82,7 +82,7 @@ def _wide_axis(grid: Grid, names: list[str], labels: list[int]) -> str:
 
 
 def _value_column(grid: Grid, table: str, names: list[str], known: Sequence[str]) -> int:
-    for name in ("value", table, "index"):
+    for name in ("value", table, "index", *("biomass",) * (table == "survey_biomass")):
         if name in names:
             return names.index(name)
     others = [i for i, name in enumerate(names) if name and name not in known]
@@ -104,8 +104,10 @@ def _check_size(grid: Grid, columns: dict[str, int], across: str, width: int) ->
 
 def read_records(grid: Grid, table: str, known: Sequence[str], notes: list[str]) -> list[Record]:
     """The values of `table`, each with those of the `known` columns that the grid has."""
-    grid = _squared(grid)
+    grid = squared(grid)
     names = [plain_name(text) for text in grid.header]
+    if "fleet" in known:  # elsewhere it is another word for a survey
+        names = ["fleet" if text.lower() == "fleet" else name for text, name in zip(grid.header, names, strict=True)]
     if "survey" in known and "survey" not in names:
         aliases = ("name", "series", "index") if "value" in names else ("name", "series")
         names = ["survey" if name in aliases else name for name in names]
