@@ -102,6 +102,7 @@ def test_whole_and_cut_stocks_survive_our_layout(tmp_path, files):
 @pytest.mark.parametrize(
     ("files", "name", "text", "message"),
     [
+        (FLEETS, "catch.csv", FLEETS["catch.csv"].replace("Trawl", "trawl"), '"Trawl" is not in the table catch'),
         (FLEETS, "effort.csv", "year,fleet,effort\n2001,Trwal,1\n", 'fleet "Trwal" has no catch'),
         (FLEETS, "catch.csv", FLEETS["catch.csv"].replace("2003,=Line,0,\n", ""), "year 2003 is missing"),
         (FLEETS, "catch.csv", FLEETS["catch.csv"].replace("0.1", "0"), "0 is not positive"),

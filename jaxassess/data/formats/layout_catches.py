@@ -54,10 +54,24 @@ def _split(grids: dict[str, Grid], stated: dict[str, Any], notes: list[str]) -> 
     return owners
 
 
+def _check_spelling(rows: dict[str, dict[str, Rows]], stated: dict[str, Any]) -> None:
+    """A fleet that is spelt one way in catch and another in catch_at_age would be counted twice."""
+    unlisted = {fleet: own for fleet, own in rows.items() if fleet != WHOLE_STOCK and fleet not in stated}
+    if not any("catch" in own for fleet, own in rows.items() if fleet != WHOLE_STOCK):
+        return
+    for fleet, own in unlisted.items():
+        if "catch_at_age" in own and "catch" not in own:
+            raise InputError(
+                f'{own["catch_at_age"].source}: fleet "{fleet}" is not in the table catch. Spell it alike in both, '
+                "or list it under [fleets] in stock.toml if it has no total catch."
+            )
+
+
 def read_catches(grids: dict[str, Grid], stated: dict[str, Any], source: str, notes: list[str]) -> Catches:
     """The tables that give their own years and ages. `stated` is the key "fleets" of stock.toml, named `source`."""
     rows = _split(grids, stated, notes)
     require_known(stated, [fleet for fleet in rows if fleet != WHOLE_STOCK], "fleet", source)
+    _check_spelling(rows, stated)
     order = [WHOLE_STOCK, *stated] if len(stated) == len(rows) - 1 else list(rows)
     catches = Catches(rows, {fleet: dict(stated.get(fleet, {})) for fleet in order}, {})
     for fleet, tables in catches.tables.items():
