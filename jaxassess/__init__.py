@@ -8,11 +8,12 @@ from jaxassess.errors import InputError
 from jaxassess.version import __version__
 
 if TYPE_CHECKING:
-    from jaxassess import engine
+    from jaxassess import data, engine
     from jaxassess.analysis.bootstrap import Bootstrap, bootstrap
     from jaxassess.analysis.fitting import fit
     from jaxassess.analysis.result import Fit
     from jaxassess.analysis.retrospective import Retrospective, mohn_rho, retrospective
+    from jaxassess.analysis.reweighting import reweight
     from jaxassess.data import Stock, read
     from jaxassess.report.folder import load, save
     from jaxassess.report.results import Results
@@ -29,6 +30,7 @@ _HOMES = {
     "mohn_rho": "analysis.retrospective",
     "read": "data",
     "retrospective": "analysis.retrospective",
+    "reweight": "analysis.reweighting",
     "save": "report.folder",
 }
 
@@ -42,19 +44,21 @@ __all__ = [
     "Stock",
     "__version__",
     "bootstrap",
+    "data",
     "engine",
     "fit",
     "load",
     "mohn_rho",
     "read",
     "retrospective",
+    "reweight",
     "save",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    if name == "engine":
-        return import_module("jaxassess.engine")
+    if name in ("data", "engine"):
+        return import_module(f"jaxassess.{name}")
     if name in _HOMES:
         return getattr(import_module(f"jaxassess.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'jaxassess' has no attribute {name!r}")

@@ -51,8 +51,11 @@ def fit(
 
 def fit_pairing(stock: Stock, pairing: Pairing, *, solver: str, max_iterations: int = MAX_ITERATIONS) -> Fit:
     """Fit a stock that has been paired with its objective."""
+    result = fit(pairing.problem, solver=solver, max_iterations=max_iterations)
+    odd = " ".join(note.removeprefix("Check: ") for note in stock.notes if note.startswith("Check: "))
     return replace(
-        fit(pairing.problem, solver=solver, max_iterations=max_iterations),
+        result,
+        checks=(*result.checks, Check("data", not odd, f"In the data: {odd}" if odd else "The data raise no warning.")),
         stock=stock,
         settings=pairing.objective.model_dump(),
         derived_settings=pairing.derived,

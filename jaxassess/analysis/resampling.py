@@ -71,16 +71,9 @@ class Resampler:
     def _composition(self, part: Part, term: Multinomial) -> Draw:
         """Counts of each row's own sample size, from its predicted proportions."""
         present = self.problem.cells[part.of].present
-        rows = present.any(axis=-1)
-        expected = shares(self.at.prediction.predicted[part.of], present)[rows]
-        size = self.problem.assembly.numbers[part.key("sample_size")][..., 0][rows]
-
-        def draw(rng: np.random.Generator) -> np.ndarray:
-            counts = np.ones(present.shape)
-            counts[rows] = term.sample(rng, expected, size)
-            return counts
-
-        return draw
+        expected = shares(self.at.prediction.predicted[part.of], present)
+        size = self.problem.assembly.numbers[part.key("sample_size")] * present.any(axis=-1, keepdims=True)
+        return lambda rng: np.where(present, term.sample(rng, expected, size), 1.0)
 
     def _continuous(self, part: Part, term: Normal) -> Draw:
         cells = self.problem.cells[part.of]

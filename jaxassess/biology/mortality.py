@@ -7,21 +7,24 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxassess.biology.arrays import module_of
+
 Rates = Callable[[Any, Any], Array]
 
 
 def mean_survival(total: Any, start: Any = 0.0, end: Any = 1.0) -> Array:
     """The mean share alive between two times of the year; with `start == end`, the share alive just then."""
+    xp = module_of(total, start, end)
     if isinstance(start, float) and start == end:
-        return jnp.exp(-total * start)
-    exposure = jnp.maximum(total * (end - start), 1e-30)
-    within = -jnp.expm1(-exposure) / exposure
-    return within if isinstance(start, float) and start == 0 else jnp.exp(-total * start) * within
+        return xp.exp(-total * start)
+    exposure = xp.maximum(total * (end - start), 1e-30)
+    within = -xp.expm1(-exposure) / exposure
+    return within if isinstance(start, float) and start == 0 else xp.exp(-total * start) * within
 
 
 def spawning_survival(fishing: Any, natural: Any, f_before: Any, m_before: Any) -> Array:
     """The share alive at spawning, given the shares of each mortality that come before it."""
-    return jnp.exp(-fishing * f_before - natural * m_before)
+    return module_of(fishing, natural, f_before, m_before).exp(-fishing * f_before - natural * m_before)
 
 
 def baranov_share(fishing: Any, natural: Any) -> Array:

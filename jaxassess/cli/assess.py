@@ -35,6 +35,9 @@ def assess(
         list[str] | None,
         typer.Option(metavar="QUANTITY=VALUE", help="Give the chance that the last year is past it, as in ssb=10000."),
     ] = None,
+    reweight: Annotated[
+        bool, typer.Option("--reweight", help="Scale the compositions' sample sizes by Francis's rule.")
+    ] = False,
     seed: common.Seed = 1,
     solver: Annotated[str, typer.Option(metavar="newton|lbfgs", help="The minimiser.")] = "newton",
     max_iterations: Annotated[int, typer.Option(metavar="N", min=0, help="In each phase of the fit.")] = 500,
@@ -69,6 +72,8 @@ def assess(
     _say_plan(stock, pairing, f"{objective} ({reason})")
 
     fit = fit_pairing(stock, pairing, solver=solver, max_iterations=max_iterations)
+    if reweight and fit.converged:
+        fit = ja.reweight(fit)
     boot = peeled = None
     if not fit.converged:
         say("The fit did not converge, so there is no bootstrap and no retrospective.")

@@ -2,7 +2,7 @@
 
 import jax
 
-from jaxassess.engine.compositions import Multinomial
+from jaxassess.engine.compositions import DirichletMultinomial, Multinomial
 from jaxassess.engine.likelihoods import ChiSquare, Concentrated, Lognormal, Normal, Robust, SqrtNormal
 from jaxassess.engine.observations import Observations
 from jaxassess.engine.parameters import Parameter
@@ -16,6 +16,7 @@ __all__ = [
     "BetaPrior",
     "ChiSquare",
     "Concentrated",
+    "DirichletMultinomial",
     "Lognormal",
     "LognormalPrior",
     "Multinomial",

@@ -73,7 +73,7 @@ def assemble(problem: "Problem") -> Assembly:
     _check_labels(problem, prediction)
     parts: list[Part] = []
     weights = {}
-    for name, term, pool in _flatten(problem.terms):
+    for name, term, pool in flatten(problem.terms):
         what, of = f'Term "{name}"', term.of or name
         if any(part.name == name for part in parts):
             raise InputError(f"{what} is given twice.")
@@ -138,7 +138,7 @@ def _check_labels(problem: "Problem", prediction: Prediction) -> None:
             require_known([parameter.start_from], prediction.derived, "derived quantity", f'Parameter "{name}"')
 
 
-def _flatten(terms: Mapping[str, Term]) -> Iterator[tuple[str, Term, str | None]]:
+def flatten(terms: Mapping[str, Term]) -> Iterator[tuple[str, Term, str | None]]:
     """Each term's name, the term, and the concentrated term that it is part of."""
     if not terms:
         raise InputError("A problem needs at least one term.")

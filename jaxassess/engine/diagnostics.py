@@ -104,7 +104,7 @@ def _estimability(solution: Solution, uncertainty: Uncertainty) -> Check:
         advice = "Fix one, or give it a prior." + " If one multiplies a covariate, centre that." * bool(tight)
         return Check("estimability", False, f"Not estimable: {'; '.join(findings)}. {advice}")
     if np.isnan(uncertainty.error_variance):
-        message = "No observations are left over to measure the error, so there are no standard errors. Add an index."
+        message = "No observations are left over to measure the error, so there are no standard errors."
         return Check("estimability", False, message)
     return Check("estimability", True, "Every parameter that is off its bounds is estimable.")
 

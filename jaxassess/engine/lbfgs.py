@@ -1,14 +1,13 @@
 """jaxopt's L-BFGS-B. jaxopt is no longer maintained, so it is imported only here, and only when asked for."""
 
 import warnings
-from functools import partial
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxassess.engine.compiling import QUICK, compiled
 from jaxassess.engine.objective import Inputs, Structure, evaluate
 from jaxassess.engine.spectrum import Spectrum
 from jaxassess.engine.surface import Surface
@@ -25,7 +24,7 @@ def _solver_class() -> Any:
     return LBFGSB
 
 
-@partial(jax.jit, static_argnums=0)
+@compiled(QUICK)
 def _run(
     structure: Structure, x: Array, inputs: Inputs, unit: Array, bounds: tuple[Array, Array], size: Array
 ) -> tuple[Array, Array]:

@@ -53,6 +53,9 @@ class LognormalPrior(Penalty, Squares):
     def residual(self, block: Block) -> Array:
         return jnp.log(block.predicted / self.median) / self.sd - block.observed
 
+    def constant(self, block: Block) -> Array:
+        return super().constant(block) + jnp.log(self.median)
+
 
 @dataclass(frozen=True, kw_only=True)
 class RandomWalk(NormalPrior):

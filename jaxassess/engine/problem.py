@@ -13,7 +13,7 @@ from jaxassess.engine.observations import Cells, Observations, cells_of
 from jaxassess.engine.parameters import Layout, Parameter, lay_out
 from jaxassess.engine.prediction import Model, Quantity
 from jaxassess.engine.terms import Term
-from jaxassess.errors import InputError
+from jaxassess.errors import InputError, require_known
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -79,6 +79,21 @@ class Problem:
     def through(self, year: int) -> "Problem":
         """The problem with no data after `year`. Shapes stay, so nothing is compiled again."""
         return self.peel(year) if self.peel else self.masked_after(year)
+
+    def reweighted(self, factors: Mapping[str, Mapping[str, float]]) -> "Problem":
+        """The problem, peels included, with sample sizes multiplied by `factors`, by observations and series."""
+        require_known(factors, self.cells, "observations", "sample_size_factors")
+        observations = dict(self.observations)
+        for name, by_series in factors.items():
+            cells = self.cells[name]
+            series = cells.labels["series"][..., 0].astype(str) if "series" in cells.labels else np.array("")
+            require_known(by_series, np.unique(series).tolist(), "series", f"sample_size_factors.{name}")
+            counted = np.where(cells.present, cells.values, 0).sum(axis=-1)
+            size = counted if cells.sample_size is None else cells.sample_size[..., 0]
+            factor = np.vectorize(lambda label, known=by_series: float(known.get(label, 1.0)))(series)
+            observations[name] = replace(observations[name], sample_size=size * factor)
+        peel = self.peel
+        return replace(self, observations=observations, peel=peel and (lambda year: peel(year).reweighted(factors)))
 
     def masked_after(self, year: int) -> "Problem":
         """Later observations masked, and later deviations taken out of their sum-to-zero constraint.

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import jax
@@ -10,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxassess.engine import quasi_newton
+from jaxassess.engine.compiling import OPTIMISED, compiled
 from jaxassess.engine.minimise import Solution
 from jaxassess.engine.newton import Point, descend, inspect
 from jaxassess.engine.objective import Inputs, Structure, evaluate
@@ -40,7 +40,7 @@ class Refits:
     derived: dict[str, np.ndarray]
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@compiled(OPTIMISED, static=(0, 1))
 def _first_pass(
     structure: Structure,
     width: int,

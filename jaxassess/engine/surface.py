@@ -1,13 +1,13 @@
 """Exact first and second derivatives of an objective, from a single compiled function."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax import Array
 
+from jaxassess.engine.compiling import QUICK, compiled
 from jaxassess.engine.objective import Evaluation, Inputs, Structure, evaluate
 from jaxassess.engine.problem import Problem
 from jaxassess.engine.threads import in_order
@@ -26,7 +26,7 @@ class Slopes(NamedTuple):
     centring: Any
 
 
-@partial(jax.jit, static_argnums=0)
+@compiled(QUICK)
 def _probe(structure: Structure, x: Array, inputs: Inputs, directions: Array) -> tuple[Evaluation, Array, Slopes]:
     def objective(x: Array) -> tuple[Array, Evaluation]:
         at = evaluate(structure, x, inputs)

@@ -55,11 +55,13 @@ class Term:
 class Squares(Term):
     """A term that is normal in its residuals: ln(sd) + residual^2 / 2, or residual^2 in a sum of squares.
 
-    constants: add ln(2 pi) / 2 a cell, and for a lognormal the observation's logarithm.
+    constants: add ln(2 pi) / 2 a cell, and for a lognormal the logarithm of the observation or median.
+    sd_once: count ln(sd) and the constants once along the first axis, as ASAP does, not once a cell.
     """
 
     sd: Setting = None
     constants: bool = False
+    sd_once: bool = False
 
     settings: ClassVar[tuple[str, ...]] = ("sd",)
     positive_settings: ClassVar[tuple[str, ...]] = ("sd",)
@@ -70,8 +72,10 @@ class Squares(Term):
         return HALF_LOG_TWO_PI
 
     def value(self, block: Block) -> Array:
-        cells = jnp.log(self.sd) + self.residual(block) ** 2 / 2
-        return jnp.sum(block.weight * (cells + self.constant(block) if self.constants else cells))
+        normaliser = jnp.log(self.sd) + (self.constant(block) if self.constants else 0.0)
+        if self.sd_once:
+            normaliser = normaliser / jnp.maximum(jnp.atleast_1d(block.present).sum(axis=0), 1)
+        return jnp.sum(block.weight * (normaliser + self.residual(block) ** 2 / 2))
 
 
 class Likelihood:

@@ -4,9 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from jaxassess.checks import Check, listing
 from jaxassess.data.stock import AgeTable, Stock
 from jaxassess.engine import Quantity
 from jaxassess.errors import InputError
+
+IMPLAUSIBLE_F = 3.0
 
 
 @dataclass(frozen=True)
@@ -71,13 +74,13 @@ def age_data(stock: Stock, years: np.ndarray, oldest_age: int, plus_group: bool,
             )
         unknown = np.isnan(table.at(stock.years[-1:] + 1, ages)[0] if peeled else 0.0) | np.isnan(values[-1])
         values[-1] = np.where(unknown, values[-2], values[-1])
-        biology[name] = _pooled_mean(values, np.vstack([catch, catch[-1:]]), count)
+        biology[name] = pooled_mean(values, np.vstack([catch, catch[-1:]]), count)
     for name in ("f_before_spawning", "m_before_spawning"):
         biology.setdefault(name, np.zeros((len(years) + 1, count)))
     return AgeData(years, ages[:count], plus_group, pooled(catch, count), biology, tuple(notes))
 
 
-def _pooled_mean(values: np.ndarray, catch: np.ndarray, count: int) -> np.ndarray:
+def pooled_mean(values: np.ndarray, catch: np.ndarray, count: int) -> np.ndarray:
     """Catch-weighted means in the last column; without a catch, the plain mean of the values that are not zero."""
     old, weights = values[:, count - 1 :], np.nan_to_num(catch[:, count - 1 :])
     if old.shape[1] == 1:
@@ -93,23 +96,51 @@ def _biology_tables(stock: Stock) -> tuple[dict[str, AgeTable], list[str]]:
         "maturity": stock.maturity,
         "f_before_spawning": stock.f_before_spawning,
         "m_before_spawning": stock.m_before_spawning,
-        "catch_weight": stock.catch_weight or stock.stock_weight or stock.spawning_weight,
-        "stock_weight": stock.stock_weight or stock.spawning_weight or stock.catch_weight,
+        "catch_weight": stock.catch_weight or stock.stock_weight,
+        "stock_weight": stock.stock_weight or stock.catch_weight,
         "spawning_weight": stock.spawning_weight or stock.stock_weight or stock.catch_weight,
     }
     if tables["stock_weight"] is None:
-        notes.append("There are no weights at age, so biomass and SSB are not estimated.")
+        lost = "biomass is" if stock.spawning_weight else "biomass and SSB are"
+        notes.append(f"There are no weights at age, so {lost} not estimated.")
     elif stock.stock_weight is None:
-        other = "spawning" if stock.spawning_weight else "catch"
-        notes.append(f"There are no stock weights, so the {other} weights stand in for them.")
-    if tables["stock_weight"] is not None and stock.maturity is None:
+        notes.append("There are no stock weights, so the catch weights stand in for them.")
+    if tables["spawning_weight"] is not None and stock.maturity is None:
         notes.append("There is no maturity at age, so SSB is not estimated.")
     elif stock.maturity is not None and stock.f_before_spawning is None and stock.m_before_spawning is None:
         notes.append("No spawning time is given, so SSB is that of 1 January.")
     return {name: table for name, table in tables.items() if table is not None}, notes
 
 
-def require_natural_mortality(stock: Stock, data: AgeData) -> None:
+def settled_ages(
+    stock: Stock, years: np.ndarray, plus_group: bool | None, oldest_age: int | None, may_pool: bool
+) -> AgeData:
+    """The tables, with the plus group and the oldest age derived from the data where they are None."""
+    assert stock.catch_at_age is not None
+    ages, notes = stock.ages, []
+    if plus_group is None:
+        plus_group = stock.plus_group is not False
+        if stock.plus_group is None:
+            notes.append(f"The data do not say whether age {ages[-1]} is a plus group; it is taken as one.")
+    if oldest_age is None:
+        sparse = may_pool and plus_group
+        oldest_age = default_oldest_age(stock, years) if sparse else int(ages[-1])
+        if oldest_age < ages[-1]:
+            notes.append(f"Catches of the oldest ages are often zero, so ages {oldest_age} and older are pooled.")
+    data = age_data(stock, years, oldest_age, plus_group)
+    _require_natural_mortality(stock, data)
+    return replace(data, notes=(*notes, *data.notes))
+
+
+def plausible_f(fishing: np.ndarray, ages: np.ndarray, year: int, advice: str) -> Check:
+    """Whether the last year's F at age is one that a fishery could exert."""
+    high = [f"age {age}" for age in ages[fishing > IMPLAUSIBLE_F]]
+    if high:
+        return Check("plausible_f", False, f"F in {year} is above {IMPLAUSIBLE_F:g} at {listing(high)}. {advice}")
+    return Check("plausible_f", True, f"The last year's F is below {IMPLAUSIBLE_F:g}.")
+
+
+def _require_natural_mortality(stock: Stock, data: AgeData) -> None:
     """Refuse an M that is absent or zero throughout, which is a placeholder and never the truth."""
     if stock.natural_mortality is None:
         raise InputError(
@@ -134,12 +165,14 @@ def stock_quantities(stock: Stock, data: AgeData, f_ages: tuple[int, int]) -> di
         "f": Quantity(f"Fishing mortality, {span}", unit="per year", year=years, positive=True),
         "recruitment": Quantity(f"Recruitment at age {ages[0]}", unit=numbers, year=years, positive=True),
         "biomass": Quantity("Total biomass on 1 January", unit=biomass, year=years, positive=True),
+        "abundance": Quantity("Total numbers on 1 January", unit=numbers, year=years, positive=True),
         "numbers": Quantity(
             "Numbers on 1 January", unit=numbers, year=np.append(years, years[-1] + 1), age=ages, positive=True
         ),
         "f_at_age": Quantity("Fishing mortality", unit="per year", year=years, age=ages, positive=True),
     }
     lacking = {"ssb": data.spawner_weight is None, "biomass": "stock_weight" not in data.biology}
+    lacking["abundance"] = not lacking["biomass"]
     return {name: quantity for name, quantity in quantities.items() if not lacking.get(name)}
 
 
@@ -178,10 +211,18 @@ def default_f_ages(data: AgeData) -> tuple[int, int]:
     return min(age_at_share(data, 0.2), oldest), min(age_at_share(data, 0.85), oldest)
 
 
-def default_oldest_age(catch: np.ndarray, ages: np.ndarray) -> int:
-    """The oldest age of the data, unless catches that old are zero in over a tenth of the years and at least 3."""
+def default_oldest_age(stock: Stock, years: np.ndarray) -> int:
+    """The oldest age of the data, unless its catches or the next age's are zero in over a tenth of the years, and 3.
+
+    Ages are then pooled until that ends and the plus group typically yields 2% of the catch.
+    """
+    assert stock.catch_at_age is not None
+    ages, catch = stock.ages, stock.catch_at_age.at(years, stock.ages)
+    weight = np.nan_to_num(catch * (stock.catch_weight.at(years, ages) if stock.catch_weight else 1))
+    shares = weight[weight.any(axis=1)] / weight.sum(axis=1, keepdims=True)[weight.any(axis=1)]
     for count in range(len(ages), 3, -1):
         zeros = int((pooled(catch, count)[:, -2:] == 0).any(axis=1).sum())
-        if zeros < 3 or zeros <= 0.1 * len(catch):
+        enough = count == len(ages) or (len(shares) and np.median(pooled(shares, count)[:, -1]) >= 0.02)
+        if enough and (zeros < 3 or zeros <= 0.1 * len(catch)):
             return int(ages[count - 1])
     return int(ages[-1])

@@ -70,7 +70,7 @@ def stock_series(numbers: Array, fishing: Array, natural: Array, data: Mapping[s
     for name, needed in (("biomass", {"stock_weight"}), ("ssb", {"maturity", "spawning_weight"})):
         if needed <= data.keys():
             series[name] = seen((name, 0.0, 0.0), numbers[:-1], fishing, natural, data).sum(axis=1)
-    return series
+    return series if "biomass" in series else series | {"abundance": numbers[:-1].sum(axis=1)}
 
 
 def chosen_indices(stock: Stock, exclude: Sequence[str]) -> list[Index]:
@@ -80,8 +80,20 @@ def chosen_indices(stock: Stock, exclude: Sequence[str]) -> list[Index]:
     return [index for index in stock.indices if index.use and not {index.survey, index.name} & set(exclude)]
 
 
-def match_surveys(stock: Stock, data: AgeData, exclude: Sequence[str], last_year: int | None = None) -> Surveys:
-    """The usable series, with a note on whatever is left out. After `last_year` they are masked as in a peel."""
+def match_surveys(
+    stock: Stock,
+    data: AgeData,
+    exclude: Sequence[str],
+    last_year: int | None = None,
+    *,
+    next_year: bool = True,
+    fewest: int = 2,
+) -> Surveys:
+    """The series with at least `fewest` usable values, with a note on whatever is left out.
+
+    last_year: later values are masked, as in a peel.
+    next_year: whether the model can use an early survey in the year after the last catch.
+    """
     years = np.append(data.years, data.years[-1] + 1)
     indices, notes = _within_ages(chosen_indices(stock, exclude), data)
     kept, columns = [], []
@@ -91,16 +103,16 @@ def match_surveys(stock: Stock, data: AgeData, exclude: Sequence[str], last_year
         values = np.where(index.at(years, "weights") == 0, np.nan, index.at(years))
         if (np.isfinite(index.values) & ((index.years < years[0]) | (index.years > years[-1]))).any():
             dropped[f"Values outside {years[0]}-{years[-1]} are not used"].append(index.survey)
-        early = _middle(index, data) <= EARLY
+        early = next_year and _middle(index, data) <= EARLY
         if np.isfinite(values[-1]) and not early:
-            dropped[f"Values of {years[-1]} come too late in a year without catches to be used"].append(index.survey)
+            dropped[f"Values of {years[-1]} come after the last catches, too late to be used"].append(index.survey)
             values[-1] = np.nan
-        if np.isfinite(values).sum() < 2:
+        if np.isfinite(values).sum() < fewest:
             dropped["Series with fewer than two usable values are left out"].append(index.name)
             continue
         if last_year is not None:
-            next_year = np.isfinite(values[-1]) if index.retro_next_year is None else index.retro_next_year
-            values[years > last_year + (next_year and early)] = np.nan
+            keeps = np.isfinite(values[-1]) if index.retro_next_year is None else index.retro_next_year
+            values[years > last_year + (keeps and early)] = np.nan
         kept.append(index)
         columns.append([values, np.nan_to_num(index.at(years, "weights"), nan=1.0), index.at(years, "cv")])
     notes += [f"{cause}: {listing(list(dict.fromkeys(names)))}." for cause, names in dropped.items()]
@@ -120,7 +132,10 @@ def _ages_of(index: Index, ages: np.ndarray) -> np.ndarray:
 
 
 def _require_weights(index: Index, data: AgeData) -> None:
-    lacking = {"ssb": data.spawner_weight is None, "biomass": "stock_weight" not in data.biology}
+    lacking = {
+        "ssb": data.spawner_weight is None,
+        "biomass": "stock_weight" not in data.biology and not index.weight_at_age,
+    }
     if lacking.get(index.kind):
         needs = "weights and maturity" if index.kind == "ssb" else "weights"
         raise InputError(f'{index.source}: index "{index.name}" is in {index.kind}, so it needs {needs} at age.')

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+from pydantic import PositiveFloat
 
 from jaxassess import bundled
 from jaxassess.errors import InputError, suggest
@@ -41,6 +42,7 @@ class Objective(Settings):
     settings: dict[str, Any] = {}
     parameters: dict[str, dict[str, Any]] = {}
     terms: dict[str, dict[str, Any]]
+    sample_size_factors: dict[str, dict[str, PositiveFloat]] = {}
     bootstrap: BootstrapSettings = BootstrapSettings()
     units: UnitSettings = UnitSettings()
 
@@ -114,11 +116,19 @@ def load_objective(
 ) -> tuple[Objective, str]:
     """An objective and its name for messages.
 
-    What a data file `brought` yields to what the objective states, and that yields to `changes`.
+    Its `defaults` yield to what a data file `brought`, that to what it states, and that to `changes`.
     """
     tables, where = bundled_tables(source, "objectives")
     if "terms" not in tables and "model" not in tables:
         raise InputError(f'{where}: names no model. Begin with extends = "NAME", naming a bundled objective.')
     tables.setdefault("name", tables.get("model"))
-    tables = merged(plain(brought.get(str(tables["name"]), {})), tables)
+    defaults = tables.pop("defaults", {})
+    if not isinstance(defaults, Mapping):
+        raise InputError(f"{where}: defaults must be a table.")
+    base = merged(defaults, plain(brought.get(str(tables["name"]), {})))
+    stated = tables.get("terms")
+    tables = merged(base, tables)
+    if isinstance(stated, Mapping):  # in the objective's order; numbers for a term that it lacks are dropped
+        added = [name for name, term in base.get("terms", {}).items() if "likelihood" in term]
+        tables["terms"] = {name: tables["terms"][name] for name in [*stated, *added]}
     return validated(Objective, merged(tables, nested(changes)), where), where

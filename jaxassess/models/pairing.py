@@ -2,25 +2,32 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields, replace
+from fnmatch import fnmatchcase
 from importlib import import_module
 from typing import Any
+
+import numpy as np
 
 from jaxassess import engine
 from jaxassess.data.stock import Stock
 from jaxassess.engine import Parameter, Problem
+from jaxassess.engine.arrays import shape_of, spread
+from jaxassess.engine.assembly import flatten
+from jaxassess.engine.observations import cells_of
 from jaxassess.engine.parameters import parameter_shape
 from jaxassess.engine.terms import Term
 from jaxassess.errors import InputError, require_known
 from jaxassess.models.draft import Draft, Request
 from jaxassess.models.objective_file import Objective, Source, load_objective, plain
 
-MODELS = ("adapt",)  # each is a module of this package with a function `build(Request) -> Draft`
+MODELS = ("adapt", "catch_at_age")  # each is a module of this package with a function `build(Request) -> Draft`
 TERMS: dict[str, type[Term]] = {
     "normal": engine.Normal,
     "lognormal": engine.Lognormal,
     "sqrt_normal": engine.SqrtNormal,
     "chi_square": engine.ChiSquare,
     "multinomial": engine.Multinomial,
+    "dirichlet_multinomial": engine.DirichletMultinomial,
     "robust": engine.Robust,
     "concentrated": engine.Concentrated,
     "normal_prior": engine.NormalPrior,
@@ -47,6 +54,11 @@ def choose_objective(stock: Stock) -> tuple[str, str]:
     if stock.objectives:
         return next(iter(stock.objectives)), "the data file brings its settings"
     if stock.catch_at_age is not None:
+        used = [index for index in stock.indices if index.use]
+        if stock.fleets or any(index.composition for index in used):
+            return "asap", "the data have fleets, or indices with age compositions"
+        if (used or stock.effort) and not any(index.age_label == str(index.first_age) for index in used):
+            return "cagean", "the data are catches at age, with effort or indices that are not by age"
         return "adapt", "the data are catches at age"
     raise InputError(f"{stock.source or stock.name}: there are no catches at age, which ADAPT needs.")
 
@@ -94,18 +106,20 @@ def _subjects(terms: Mapping[str, Any]) -> frozenset[str]:
 
 
 def _problem(draft: Draft, objective: Objective, name: str, where: str) -> Problem:
-    used = _subjects(objective.terms)
+    added: dict[str, Parameter] = {}
+    terms = _terms(draft, objective.terms, where, added)
+    used = {part.of or key for key, part, _ in flatten(terms)}
     return Problem(
         model=draft.model,
         data=draft.data,
-        parameters=_parameters(draft, objective, where),
+        parameters=_parameters({**draft.parameters, **added}, objective, where),
         observations={key: block for key, block in draft.observations.items() if key in used},
-        terms=_terms(draft, objective.terms, where),
+        terms=terms,
         least_squares=objective.least_squares,
         quantities=draft.quantities,
         name=name,
         review=draft.review,
-    )
+    ).reweighted(objective.sample_size_factors)
 
 
 def _require_flags(options: Mapping[str, Any], flags: Collection[str], where: str) -> None:
@@ -114,21 +128,27 @@ def _require_flags(options: Mapping[str, Any], flags: Collection[str], where: st
             raise InputError(f"{where}: {key} must be true or false, not {options[key]!r}.")
 
 
-def _parameters(draft: Draft, objective: Objective, where: str) -> dict[str, Parameter]:
-    parameters = dict(draft.parameters)
-    for name, options in objective.parameters.items():
-        require_known(options, PARAMETER_KEYS, "key", f"{where}, parameters.{name}")
-        _require_flags(options, ("log", "sum_to_zero", "optional"), f"{where}, parameters.{name}")
-        if name in parameters or not options.get("optional"):
-            require_known([name], parameters, "parameter", where)
-            own = parameters[name]
-            shape = parameter_shape(own, name)
+def _parameters(parameters: dict[str, Parameter], objective: Objective, where: str) -> dict[str, Parameter]:
+    """The objective's changes laid over the parameters. What the model has fixed stays fixed."""
+    for pattern, options in objective.parameters.items():
+        place = f"{where}, parameters.{pattern}"
+        require_known(options, PARAMETER_KEYS, "key", place)
+        _require_flags(options, ("log", "sum_to_zero", "optional"), place)
+        names = [name for name in parameters if fnmatchcase(name, pattern)]
+        if not names and not options.get("optional"):
+            require_known([pattern], parameters, "parameter", where)
+        for name in names:
+            own, shape = parameters[name], parameter_shape(parameters[name], name)
             changed = {key: value for key, value in options.items() if key != "optional"}
+            changed["fixed"] = spread(options.get("fixed", False), shape, f"{place}: fixed", bool) | np.asarray(
+                own.fixed
+            )
             parameters[name] = replace(own, shape=shape, **changed)
     return parameters
 
 
-def _terms(draft: Draft, tables: Any, where: str) -> dict[str, Term]:
+def _terms(draft: Draft, tables: Any, where: str, added: dict[str, Parameter]) -> dict[str, Term]:
+    """The terms that apply. Parameters that belong to a likelihood, not to the model, are put in `added`."""
     if not isinstance(tables, Mapping) or not all(isinstance(table, Mapping) for table in tables.values()):
         raise InputError(f"{where}: each term must be a table.")
     offered = {*draft.observations, *draft.penalised, *draft.parameters, *draft.quantities}
@@ -146,14 +166,33 @@ def _terms(draft: Draft, tables: Any, where: str) -> dict[str, Term]:
         if not options.pop("use", True):
             continue
         if "parts" in options:
-            options["parts"] = _terms(draft, options["parts"], place)
+            options["parts"] = _terms(draft, options["parts"], place, added)
         elif optional and subject not in offered:
             continue
         else:
             require_known([subject], offered, "observations or quantity", place)
         defaults = {key: value for key, value in draft.penalised.get(subject, {}).items() if key in keys}
+        if "element_weight" in options:
+            weights = spread(options["element_weight"], shape_of(options["element_weight"], place), place)
+            mask = np.asarray(defaults.get("element_weight", 1.0))  # which a peel needs, whatever the weights
+            options["element_weight"] = mask * spread(weights, mask.shape or weights.shape, f"{place}: element_weight")
+        if optional and not all(np.any(table.get(key, 1)) for key in ("weight", "element_weight")):
+            continue
+        if kind is engine.DirichletMultinomial and "theta" not in options and subject in draft.observations:
+            options["theta"] = f"{name}_theta"
+            added[options["theta"]] = _theta(draft.observations[subject])
         try:
             terms[name] = kind(**defaults | options)
         except TypeError:
             raise InputError(f"{place}: needs {' and '.join(kind.settings[:2])}.") from None
     return terms
+
+
+def _theta(observations: engine.Observations) -> Parameter:
+    """A Dirichlet-multinomial's parameter for each series."""
+    cells = cells_of("", observations)
+    shape = shape_of(observations.series, "series")
+    others = tuple(axis for axis in range(-cells.present.ndim, 0) if axis < -len(shape) or shape[axis] == 1)
+    observed = cells.present.any(axis=others).reshape(shape)
+    labels = None if observations.series is None else np.asarray(observations.series)
+    return Parameter(np.ones(shape), lower=1e-4, upper=1e4, log=True, fixed=~observed, labels=labels)

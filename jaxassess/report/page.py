@@ -4,13 +4,26 @@ from pathlib import Path
 
 from jaxassess.report.document import write_page
 from jaxassess.report.results import Results
-from jaxassess.report.sections import bootstrap, estimates, fits, peels, residuals, run, status, trends
+from jaxassess.report.sections import (
+    bootstrap,
+    compositions,
+    curves,
+    estimates,
+    fits,
+    peels,
+    residuals,
+    run,
+    status,
+    trends,
+)
 
 SECTIONS = (
     status.state,
     status.checks,
     trends.section,
+    curves.section,
     fits.section,
+    compositions.section,
     residuals.section,
     bootstrap.section,
     peels.section,

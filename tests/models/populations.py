@@ -6,14 +6,26 @@ from jaxassess.data import AgeTable, Index, Stock
 
 
 class Population:
-    def __init__(self, ages=range(1, 9), years=range(2003, 2023), plus_group=True, pope=False, ratio=1.0, seed=0):
+    def __init__(
+        self,
+        ages=range(1, 9),
+        years=range(2003, 2023),
+        plus_group=True,
+        pope=False,
+        ratio=1.0,
+        seed=0,
+        closed=None,
+        m_factor=1.0,
+    ):
         rng = np.random.default_rng(seed)
         self.ages, self.years, self.plus_group = np.array(ages), np.array(years), plus_group
         count = len(self.ages)
         self.selectivity = np.minimum(1, np.array([0.1, 0.5, *[1] * (count - 2)]))
         self.f = np.outer(rng.uniform(0.3, 0.7, len(years)), self.selectivity)
         self.f[:, -1] *= ratio
-        self.m = np.tile(np.array([0.5, 0.3, *[0.2] * (count - 2)]), (len(years), 1))
+        if closed is not None:
+            self.f[closed] = 0
+        self.m = m_factor * np.tile(np.array([0.5, 0.3, *[0.2] * (count - 2)]), (len(years), 1))
         self.z = self.f + self.m
         self.weight = np.linspace(0.1, 2, count) * rng.uniform(0.9, 1.1, (len(years), count))
         self.maturity = np.minimum(1, np.arange(count) / 3)

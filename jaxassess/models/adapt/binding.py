@@ -19,15 +19,13 @@ from jaxassess.models.age_data import (
     age_data,
     age_span,
     catches_of,
-    default_oldest_age,
-    require_natural_mortality,
+    plausible_f,
+    settled_ages,
     stock_quantities,
 )
 from jaxassess.models.age_indices import Surveys, match_surveys
 from jaxassess.models.draft import Draft, Request
 from jaxassess.settings import validated
-
-IMPLAUSIBLE_F = 3.0
 
 
 def build(request: Request) -> Draft:
@@ -77,7 +75,11 @@ def build(request: Request) -> Draft:
         data=data,
         parameters={
             "survivors": Parameter(
-                settings.survivor_starts, lower=lower, upper=upper, log=True, labels=settings.estimated_ages
+                settings.survivor_starts,
+                lower=lower,
+                upper=upper,
+                log=True,
+                labels=[f"age {age}" for age in settings.estimated_ages or ()],
             )
         },
         observations=observations,
@@ -97,18 +99,8 @@ def _frame(stock: Stock, settings: AdaptSettings) -> tuple[AdaptSettings, AgeDat
     notes = []
     if settings.first_year is None and years[0] > catches.years[0]:
         notes.append(f"The catches of {years[0] - 1} are missing, and a VPA needs them all: it starts in {years[0]}.")
-    plus_group = stock.plus_group is not False if settings.plus_group is None else settings.plus_group
-    oldest = settings.oldest_age
-    if oldest is None:
-        may_pool = plus_group and settings.partial_recruitment is None
-        oldest = default_oldest_age(catches.at(years, catches.ages), catches.ages) if may_pool else catches.ages[-1]
-        if oldest < catches.ages[-1]:
-            notes.append(f"Catches of the oldest ages are often zero, so ages {oldest} and older are pooled.")
-    if settings.plus_group is None and stock.plus_group is None:
-        notes.append(f"The data do not say whether age {catches.ages[-1]} is a plus group; it is taken as one.")
-    data = age_data(stock, years, int(oldest), plus_group)
-    require_natural_mortality(stock, data)
-    update = {"first_year": int(years[0]), "plus_group": plus_group, "oldest_age": int(oldest)}
+    data = settled_ages(stock, years, settings.plus_group, settings.oldest_age, settings.partial_recruitment is None)
+    update = {"first_year": int(years[0]), "plus_group": data.plus_group, "oldest_age": int(data.ages[-1])}
     return settings.model_copy(update=update), data, notes
 
 
@@ -194,16 +186,10 @@ def _assumptions(settings: AdaptSettings, data: AgeData) -> list[str]:
 
 def _review(frame: AgeData, cohorts: Cohorts, derived: Mapping[str, np.ndarray]) -> list[Check]:
     fishing = derived["f_at_age"]
-    findings = []
-    high = [f"age {age}" for age in frame.ages[fishing[-1] > IMPLAUSIBLE_F]]
-    if high:
-        findings.append(
-            f"F in {frame.years[-1]} is above {IMPLAUSIBLE_F:g} at {listing(high)}. Check those ages' catches and "
-            "indices, or take their survivors out of estimated_ages."
-        )
+    advice = "Check those ages' catches and indices, or take their survivors out of estimated_ages."
+    checks = [plausible_f(fishing[-1], frame.ages, int(frame.years[-1]), advice)]
     short = [str(year) for year in frame.years[fishing[:, -1] > F_CEILING - 1e-6]]
     if short and cohorts.plus_group == "forward":
-        findings.append(
-            f'The plus group holds too few fish for its catch in {listing(short)}. Try plus_group_method = "backward".'
-        )
-    return [Check("plausible_f", not findings, " ".join(findings) or f"The last year's F is below {IMPLAUSIBLE_F:g}.")]
+        message = f"The plus group holds too few fish for its catch in {listing(short)}."
+        checks.append(Check("plus_group", False, f'{message} Try plus_group_method = "backward".'))
+    return checks

@@ -1,18 +1,16 @@
 """Partial recruitment and starting survivors from an untuned VPA, for data that bring none."""
 
-from functools import partial
-
-import jax
 import numpy as np
 from jax import Array
 
+from jaxassess.engine.compiling import QUICK, compiled
 from jaxassess.models.adapt.model import Cohorts, Data
 
 YEARS = 5  # before the last, whose mean F at age the last year is given
 ROUNDS = 8
 
 
-@partial(jax.jit, static_argnums=0)
+@compiled(QUICK)
 def _untuned(cohorts: Cohorts, last_f: Array, data: Data) -> tuple[Array, Array, Array]:
     survivors = cohorts.survivors_at(last_f, data)
     return survivors, *cohorts.rebuild(survivors, None, data)

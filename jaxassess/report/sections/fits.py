@@ -11,7 +11,7 @@ from jaxassess.report.wording import Names
 
 
 def section(results: Results) -> Section:
-    """A panel per series of each term. Compositions are left to the residual bubbles."""
+    """A panel per series of each term. Compositions have a section of their own."""
     table, names = results.fit.residuals, Names(results.fit, "terms")
     blocks: list[Block] = [Text("No observations enter this objective, so there are no fits.")] if table.empty else []
     for term, rows in table.groupby("term", sort=False):

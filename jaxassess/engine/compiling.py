@@ -1,0 +1,36 @@
+"""Compiles with options chosen per function, since for one assessment compiling costs more than computing."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, wraps
+from typing import Any
+
+import jax
+
+# XLA's newer code generator takes twice as long on these models, for code that is no faster.
+OPTIMISED: Mapping[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+# For what runs only some hundred times: a third of the compiling, for code half as fast.
+QUICK: Mapping[str, Any] = {**OPTIMISED, "xla_backend_optimization_level": 0}
+
+
+@cache
+def _accepted(option: str, value: Any) -> bool:
+    """Options come and go between releases of XLA."""
+    try:
+        jax.jit(lambda: None, compiler_options={option: value}).lower().compile()
+    except (RuntimeError, ValueError):
+        return False
+    return True
+
+
+def compiled(options: Mapping[str, Any], static: Sequence[int] = (0,)) -> Callable[[Callable[..., Any]], Any]:
+    """`jax.jit` with those of `options` that this XLA knows. The result cannot be called inside another jit."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        @cache
+        def jitted() -> Any:
+            known = {option: value for option, value in options.items() if _accepted(option, value)}
+            return jax.jit(function, static_argnums=tuple(static), compiler_options=known)
+
+        return wraps(function)(lambda *arguments: jitted()(*arguments))
+
+    return decorate
