@@ -20,7 +20,9 @@ from jaxassess.errors import InputError, require_known
 from jaxassess.models.draft import Draft, Request
 from jaxassess.models.objective_file import Objective, Source, load_objective, plain
 
-MODELS = ("adapt", "catch_at_age")  # each is a module of this package with a function `build(Request) -> Draft`
+# Each is a module of this package with a function `build(Request) -> Draft`.
+MODELS = ("adapt", "catch_at_age", "length_based", "stock_reduction")
+MOST_SAMPLED_YEARS = 2  # ages for no more years than these are a sample, not a history of the catches
 TERMS: dict[str, type[Term]] = {
     "normal": engine.Normal,
     "lognormal": engine.Lognormal,
@@ -53,6 +55,13 @@ def choose_objective(stock: Stock) -> tuple[str, str]:
     """The bundled objective that suits the data, and the reason."""
     if stock.objectives:
         return next(iter(stock.objectives)), "the data file brings its settings"
+    if stock.length_frequency is not None:
+        return "length_based", "the data have length frequencies"
+    aged = 0 if stock.catch_at_age is None else int((stock.catch_at_age.values > 0).any(axis=1).sum())
+    if stock.catch is not None and not aged:
+        return "sra", "the data are total catches, with no ages"
+    if stock.catch is not None and aged <= MOST_SAMPLED_YEARS:
+        return "ccsra", f"the data are total catches, with ages for only {aged} year{'s' * (aged > 1)}"
     if stock.catch_at_age is not None:
         used = [index for index in stock.indices if index.use]
         if stock.fleets or any(index.composition for index in used):
@@ -60,7 +69,7 @@ def choose_objective(stock: Stock) -> tuple[str, str]:
         if (used or stock.effort) and not any(index.age_label == str(index.first_age) for index in used):
             return "cagean", "the data are catches at age, with effort or indices that are not by age"
         return "adapt", "the data are catches at age"
-    raise InputError(f"{stock.source or stock.name}: there are no catches at age, which ADAPT needs.")
+    raise InputError(f"{stock.source or stock.name}: there are no catches, in total or at age, and no lengths.")
 
 
 def pair(
@@ -107,6 +116,7 @@ def _subjects(terms: Mapping[str, Any]) -> frozenset[str]:
 
 def _problem(draft: Draft, objective: Objective, name: str, where: str) -> Problem:
     added: dict[str, Parameter] = {}
+    draft = replace(draft, parameters={**draft.parameters, **_defined(draft, objective, objective.terms, where)})
     terms = _terms(draft, objective.terms, where, added)
     used = {part.of or key for key, part, _ in flatten(terms)}
     return Problem(
@@ -120,6 +130,22 @@ def _problem(draft: Draft, objective: Objective, name: str, where: str) -> Probl
         name=name,
         review=draft.review,
     ).reweighted(objective.sample_size_factors)
+
+
+def _defined(draft: Draft, objective: Objective, tables: Mapping[str, Any], where: str) -> dict[str, Parameter]:
+    """The parameters that only the objective knows: a term's setting names them, and `[parameters]` has them."""
+    taken = {*draft.parameters, *draft.data, *draft.penalised, *draft.quantities, *draft.observations}
+    defined: dict[str, Parameter] = {}
+    for table in (table for table in tables.values() if isinstance(table, Mapping) and table.get("use", True)):
+        if isinstance(table.get("parts"), Mapping):
+            defined |= _defined(draft, objective, table["parts"], where)
+        for key in TERMS.get(str(table.get("likelihood")), Term).settings:
+            name = table.get(key)
+            if isinstance(name, str) and name in objective.parameters and name not in taken:
+                if "start" not in objective.parameters[name]:
+                    raise InputError(f"{where}, parameters.{name}: it is not one of the model's, so it needs a start.")
+                defined[name] = Parameter(objective.parameters[name]["start"])
+    return defined
 
 
 def _require_flags(options: Mapping[str, Any], flags: Collection[str], where: str) -> None:
