@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxassess.engine import Lognormal, Multinomial, Problem, Quantity
+from jaxassess.engine import Lognormal, Problem, Quantity
 from jaxassess.engine.objective import Evaluation, Part
 from jaxassess.engine.terms import Likelihood
 from jaxassess.engine.uncertainty import Uncertainty
@@ -105,15 +105,20 @@ def shares(values: np.ndarray, present: np.ndarray) -> np.ndarray:
     return kept / np.where(total > 0, total, 1.0)
 
 
+def _sample_size(problem: Problem, part: Part) -> np.ndarray | None:
+    """That of each row, if the part's observations are compositions."""
+    return problem.assembly.numbers.get(part.key("sample_size"), problem.cells[part.of].sample_size)
+
+
 def residual_table(problem: Problem, at: Evaluation) -> pd.DataFrame:
     """A row per observation. Compositions are shown as proportions."""
     rows = []
     for part in observed_parts(problem):
         cells = problem.cells[part.of]
         columns = {"observed": cells.values, "predicted": at.prediction.predicted[part.of]}
-        if isinstance(part.term, Multinomial):
-            columns = {key: shares(values, cells.present) for key, values in columns.items()}
-            columns["sample_size"] = problem.assembly.numbers[part.key("sample_size")]
+        size = _sample_size(problem, part)
+        if size is not None:
+            columns = {key: shares(values, cells.present) for key, values in columns.items()} | {"sample_size": size}
         columns |= {"residual": at.residuals[part.name], "weight": problem.assembly.element_weights(part)}
         if "age" in cells.labels:
             columns["age"] = cells.labels["age"].astype(str)
@@ -134,7 +139,7 @@ def labels_of(problem: Problem) -> dict[str, dict[str, dict[str, str]]]:
         terms[part.name] = {
             "label": block.label or part.name,
             "unit": block.unit,
-            "scale": "composition" if isinstance(part.term, Multinomial) else scale,
+            "scale": scale if _sample_size(problem, part) is None else "composition",
         }
     quantities = {name: {"label": q.label or name, "unit": q.unit} for name, q in problem.quantities.items()}
     return {"quantities": quantities, "terms": terms}

@@ -32,9 +32,15 @@ def baranov_share(fishing: Any, natural: Any) -> Array:
     return fishing * mean_survival(fishing + natural)
 
 
+def pulse_share(fishing: Any, natural_before: Any) -> Array:
+    """The share caught in one pulse, after some natural mortality."""
+    xp = module_of(fishing, natural_before)
+    return xp.exp(-natural_before) * -xp.expm1(-fishing)
+
+
 def pope_share(fishing: Any, natural: Any) -> Array:
     """The share caught if all are taken at mid-year (Pope 1972)."""
-    return jnp.exp(-natural / 2) * -jnp.expm1(-fishing)
+    return pulse_share(fishing, natural / 2)
 
 
 def _pope_from_survivors(ratio: Any, natural: Any) -> Array:

@@ -15,7 +15,7 @@ from jaxassess.engine.objective import Part, Structure, model_data, predict, sco
 from jaxassess.engine.observations import Cells
 from jaxassess.engine.penalties import BetaPrior, Penalty
 from jaxassess.engine.prediction import Prediction
-from jaxassess.engine.terms import Likelihood, Term
+from jaxassess.engine.terms import Likelihood, Squares, Term
 from jaxassess.engine.user_model import explained, fingerprint
 from jaxassess.errors import InputError, require_known
 
@@ -86,7 +86,7 @@ def assemble(problem: "Problem") -> Assembly:
             require_known([of], problem.cells, "observations", what)
             require_known([of], prediction.predicted, "prediction", what)
             own = _likelihood_numbers(term, problem.cells[of], prediction.predicted[of].shape, what)
-        own |= _setting_numbers(term, own, scope, what)
+        own |= _setting_numbers(term, own, scope, parameters, what)
         emptied: dict[str, Any] = {key: None for key in own if key in term.options()}
         part = Part(name, replace(term, weight=1.0, **emptied), of, pool)
         parts.append(part)
@@ -185,9 +185,13 @@ def _likelihood_numbers(term: Term, cells: Cells, shape: tuple[int, ...], what: 
 
 
 def _setting_numbers(
-    term: Term, own: Mapping[str, np.ndarray], scope: Mapping[str, Any], what: str
+    term: Term, own: Mapping[str, np.ndarray], scope: Mapping[str, Any], estimated: Mapping[str, Any], what: str
 ) -> dict[str, np.ndarray]:
     numbers = {}
+    if isinstance(term, Squares):
+        require_known([str(term.log_sd)], ("each", "once", "never"), "log_sd", what)
+        if term.log_sd == "never" and isinstance(term.sd, str) and term.sd in estimated:
+            raise InputError(f'{what}: an sd that is estimated would grow without limit unless log_sd is "each".')
     for key in (key for key in term.settings if key not in own):
         value = getattr(term, key)
         if isinstance(value, str):

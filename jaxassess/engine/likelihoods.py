@@ -54,10 +54,13 @@ class SqrtNormal(Normal):
 
     def residual(self, block: Block) -> Array:
         # The floor keeps second derivatives finite where nothing is predicted.
-        return (jnp.sqrt(block.observed) - jnp.sqrt(jnp.maximum(block.predicted, 1e-100))) / self.sd
+        root = jnp.sign(block.observed) * jnp.sqrt(jnp.abs(block.observed))
+        return (root - jnp.sqrt(jnp.maximum(block.predicted, 1e-100))) / self.sd
 
     def observe(self, predicted: np.ndarray, residual: np.ndarray) -> np.ndarray:
-        return np.maximum(np.sqrt(predicted) + self.sd * residual, 0.0) ** 2
+        # A negative root keeps its sign. Squared or cut at zero, it would fill empty bins and bias every replicate.
+        root = np.sqrt(predicted) + self.sd * residual
+        return root * np.abs(root)
 
     def impossible(self, observed: np.ndarray) -> tuple[np.ndarray, str]:
         return observed < 0, "a negative value has no square root"

@@ -16,7 +16,7 @@ from jaxassess.errors import InputError, require_count, require_known
 SOLVERS = ("newton", "lbfgs")
 MAX_ITERATIONS = 500
 # In standard errors. The last phase goes on to rounding level, so that a singular Hessian shows as one.
-EARLY_TOLERANCE, FINAL_TOLERANCE = 1e-5, 1e-9
+EARLY_TOLERANCE, FINAL_TOLERANCE = 5e-4, 1e-9
 
 
 @dataclass(frozen=True)

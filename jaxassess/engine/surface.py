@@ -62,6 +62,7 @@ class Surface:
         directions[np.arange(len(self.active)), self.active] = 1.0
         self._chunks = np.split(directions, chunks)
         self._last: tuple[bytes, tuple[Evaluation, Array, Slopes]] | None = None
+        self._slopes: tuple[bytes, list[Slopes]] | None = None
 
     def _call(self, x: np.ndarray, directions: np.ndarray) -> tuple[Evaluation, Array, Slopes]:
         return jax.block_until_ready(_probe(self.assembly.structure, x, self.inputs, directions))
@@ -72,10 +73,10 @@ class Surface:
         return self._last[1]
 
     def _all_slopes(self, x: np.ndarray) -> list[Slopes]:
-        return [
-            self._first(x)[2],
-            *in_order(lambda directions: self._call(x, directions)[2], self._chunks[1:]),
-        ]
+        if self._slopes is None or self._slopes[0] != x.tobytes():
+            first = self._first(x)[2]
+            self._slopes = x.tobytes(), [first, *in_order(lambda chunk: self._call(x, chunk)[2], self._chunks[1:])]
+        return self._slopes[1]
 
     def _join(self, *chunks: Array) -> np.ndarray:
         return np.concatenate(chunks)[: len(self.active)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -56,12 +56,13 @@ class Squares(Term):
     """A term that is normal in its residuals: ln(sd) + residual^2 / 2, or residual^2 in a sum of squares.
 
     constants: add ln(2 pi) / 2 a cell, and for a lognormal the logarithm of the observation or median.
-    sd_once: count ln(sd) and the constants once along the first axis, as ASAP does, not once a cell.
+    log_sd: count ln(sd) and the constants for "each" cell; "once" along the first axis, as ASAP does; or "never",
+        which suits a fixed sd and keeps the term from being negative.
     """
 
     sd: Setting = None
     constants: bool = False
-    sd_once: bool = False
+    log_sd: Literal["each", "once", "never"] = "each"
 
     settings: ClassVar[tuple[str, ...]] = ("sd",)
     positive_settings: ClassVar[tuple[str, ...]] = ("sd",)
@@ -73,7 +74,9 @@ class Squares(Term):
 
     def value(self, block: Block) -> Array:
         normaliser = jnp.log(self.sd) + (self.constant(block) if self.constants else 0.0)
-        if self.sd_once:
+        if self.log_sd == "never":
+            normaliser = jnp.zeros(())
+        elif self.log_sd == "once":
             normaliser = normaliser / jnp.maximum(jnp.atleast_1d(block.present).sum(axis=0), 1)
         return jnp.sum(block.weight * (normaliser + self.residual(block) ** 2 / 2))
 

@@ -149,9 +149,8 @@ def _selectivities(file: AsapFile, settings: _Table, used: np.ndarray, notes: li
             "lower": 0.0,
             "upper": upper,
             "log": False,
+            "optional": True,  # --years can leave a block or an index unused
         }
-        if name.startswith("index"):
-            parameters[name]["optional"] = True
         if weights.any():
             terms[name] = {
                 "likelihood": "lognormal_prior",

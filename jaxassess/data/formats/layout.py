@@ -146,7 +146,7 @@ def _surveys(
         times.append(series(read_rows(grids["survey_time"], "survey_time", ("year",), notes)))
     if len(times) > 1:
         raise InputError(f"survey_time is given both in {times[0].source} and in {times[1].source}. Keep one.")
-    indices = read_indices(grids.get("indices"), biomass, scalars.get("surveys", {}), source, notes)
+    indices = read_indices(grids.get("indices"), biomass, scalars.get("surveys", {}), source, notes, dated=bool(times))
     return {
         "indices": with_age_tables(indices, grids, extent.ages, notes),
         "survey_time": times[0] if times else None,

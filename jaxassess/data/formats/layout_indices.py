@@ -105,7 +105,13 @@ def with_age_tables(
 
 
 def read_indices(
-    grid: Grid | None, biomass: Rows | None, surveys: dict[str, Any], source: str, notes: list[str]
+    grid: Grid | None,
+    biomass: Rows | None,
+    surveys: dict[str, Any],
+    source: str,
+    notes: list[str],
+    *,
+    dated: bool = False,
 ) -> tuple[Index, ...]:
     """The series, in the order in which they first appear. `surveys` is that key of stock.toml, named `source`."""
     groups = _grouped(_all_records(grid, biomass, notes))
@@ -141,7 +147,7 @@ def read_indices(
                 **options,
             )
         )
-    if untimed:
+    if untimed and not dated:  # a table of survey times stands in for the timing
         notes.append(f"No timing is given for {', '.join(untimed)}, so 1 January is assumed.")
     if unspecified:
         notes.append(f'No kind is given for {", ".join(unspecified)}, so numbers are assumed, not "biomass" or "ssb".')

@@ -43,8 +43,3 @@ class Frame:
         """[year, name] labels; the years alone if there is one name."""
         years = self.stock.years[first:]
         return np.array([[f"{name} {year}" if len(names) > 1 else str(year) for name in names] for year in years])
-
-
-def log_sd(cv: Any) -> np.ndarray:
-    """The standard deviation of the logarithm of a lognormal variable with this CV."""
-    return np.sqrt(np.log1p(np.square(cv)))

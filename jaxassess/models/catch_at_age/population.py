@@ -8,7 +8,8 @@ from jaxassess.biology.recruitment import CURVES
 from jaxassess.engine import Parameter, Quantity
 from jaxassess.errors import InputError
 from jaxassess.models.catch_at_age.fishery import START_F
-from jaxassess.models.catch_at_age.frame import Frame, log_sd
+from jaxassess.models.catch_at_age.frame import Frame
+from jaxassess.models.errors import log_sd
 from jaxassess.models.catch_at_age.settings import stepped
 
 

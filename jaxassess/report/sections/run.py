@@ -21,6 +21,8 @@ def objective(results: Results) -> Section:
         ("Term", [*map(names.label, terms), "Total"]),
         ("Value", numbers([*terms.values(), fit.objective], _DIGITS)),
     ]
+    if fit.objective > 0 and min(terms.values()) >= 0:
+        columns.append(("Share", [f"{value / fit.objective:.1%}" for value in (*terms.values(), fit.objective)]))
     tables = [Table("Terms of the objective.", columns, words=["Term"])]
     if len(phases):
         columns = [
