@@ -1,9 +1,9 @@
-"""Finds the bundled datasets and objectives, in a checkout and in an installation alike."""
+"""Finds the bundled datasets, objectives and studies, in a checkout and in an installation alike."""
 
 from pathlib import Path
 
 DEFAULT_EXAMPLE = "simulated_flatfish"
-KINDS = ("datasets", "objectives")
+KINDS = ("datasets", "objectives", "simest")
 
 
 def entries(kind: str) -> dict[str, Path]:

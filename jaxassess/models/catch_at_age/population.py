@@ -9,8 +9,8 @@ from jaxassess.engine import Parameter, Quantity
 from jaxassess.errors import InputError
 from jaxassess.models.catch_at_age.fishery import START_F
 from jaxassess.models.catch_at_age.frame import Frame
-from jaxassess.models.errors import log_sd
 from jaxassess.models.catch_at_age.settings import stepped
+from jaxassess.models.errors import log_sd
 
 
 def typical_stock(frame: Frame, full: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

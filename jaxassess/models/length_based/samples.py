@@ -1,7 +1,6 @@
 """A stock's catches, surveys and length samples as the model's observations."""
 
 from dataclasses import dataclass
-
 from typing import Any
 
 import numpy as np

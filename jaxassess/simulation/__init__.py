@@ -1,0 +1,1 @@
+"""Simulation studies: a known truth, observed with error and estimated again."""
