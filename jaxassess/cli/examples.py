@@ -33,7 +33,7 @@ def _list(kinds: dict[str, dict[str, Path]]) -> None:
     from jaxassess.data.formats.layout_scalars import SCALARS_FILE, read_toml
 
     for kind, entries in kinds.items():
-        typer.echo(kind.capitalize())
+        typer.echo("Studies" if kind == "simest" else kind.capitalize())
         width = max(map(len, entries), default=0)
         for name, path in entries.items():
             toml = path / SCALARS_FILE if path.is_dir() else path

@@ -20,15 +20,24 @@ from jaxassess.models.pairing import pair
 from jaxassess.report.destination import staged
 from jaxassess.report.results import Results, gather
 from jaxassess.report.store import Reader, Writer
+from jaxassess.report.study_folder import read_study, write_study
+from jaxassess.simulation.result import StudyResult
 
 FIT_TABLES = ("timeseries", "at_age", "derived", "parameters", "residuals", "phases")
 
 
-def save(folder: str | PathLike[str], fit: Fit | Results, *analyses: Any, report: bool = True) -> Path:
+def save(folder: str | PathLike[str], fit: Fit | Results | StudyResult, *analyses: Any, report: bool = True) -> Path:
     """Write a fit and its analyses, with the data, the settings and report.html, to `folder`.
 
     Earlier results there are replaced, all at once. Any other file is left alone.
+    A study's result is saved in the same way, by itself.
     """
+    if isinstance(fit, StudyResult):
+        if analyses:
+            raise InputError("A study's result is saved by itself. Give other results a folder of their own.")
+        with staged(Path(folder)) as scratch:
+            write_study(fit, scratch, report=report)
+        return Path(folder)
     results = gather(fit, *analyses)
     with staged(Path(folder)) as scratch:
         writer = Writer(scratch)
@@ -46,13 +55,15 @@ def save(folder: str | PathLike[str], fit: Fit | Results, *analyses: Any, report
     return Path(folder)
 
 
-def load(folder: str | PathLike[str], *, problem: Problem | None = None) -> Results:
-    """Open saved results. Nothing is refitted, and no code is run.
+def load(folder: str | PathLike[str], *, problem: Problem | None = None) -> Any:
+    """Open saved results: a `Results`, or a study's `StudyResult`. Nothing is refitted, and no code is run.
 
     problem: for a model of your own, which is code and so is not saved; needed only to analyse the fit further.
     """
     reader = Reader(Path(folder))
     with reader.reading("summary.json"):
+        if reader.summary.get("kind") == "study":
+            return read_study(reader)
         fit = _read_fit(reader, problem)
         return Results(fit=fit, **{name: CODECS[name][1](reader, fit) for name in reader.summary["analyses"]})
 

@@ -1,5 +1,6 @@
 """Small studies in plain numpy, whose measures have closed forms."""
 
+import os
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,7 +23,7 @@ class Lognormal:
 
     def __call__(self, replicates):
         if self.gate and 65 in replicates:
-            self.gate.with_name("waiting").touch()
+            self.gate.with_name(f"waiting-{os.getpid()}").touch()
             while self.gate.exists():
                 time.sleep(0.02)
         z = np.array([np.random.default_rng([self.seed, k]).normal(size=5) for k in replicates])

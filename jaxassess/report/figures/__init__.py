@@ -1,6 +1,20 @@
 """Figures: state panels of marks, and `draw` gives an SVG file's bytes."""
 
-from jaxassess.report.figures.marks import BLUE, GREY, INK, ORANGE, Band, Bubbles, Line, Mark, Panel, Points, Rule, ramp
+from jaxassess.report.figures.marks import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    Band,
+    Boxes,
+    Bubbles,
+    Line,
+    Mark,
+    Panel,
+    Points,
+    Rule,
+    ramp,
+)
 from jaxassess.report.figures.sheet import draw
 
 __all__ = [
@@ -9,6 +23,7 @@ __all__ = [
     "INK",
     "ORANGE",
     "Band",
+    "Boxes",
     "Bubbles",
     "Line",
     "Mark",

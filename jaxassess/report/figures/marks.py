@@ -72,6 +72,16 @@ class Bubbles(Mark):
     size: float = 15
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Boxes(Mark):
+    """Box plots, one unit apart or more, with their medians at (x, y). In a panel of `rows` they lie along x.
+
+    ends: [box, 4]: the end of the lower whisker, the two ends of the box, and the end of the upper whisker.
+    """
+
+    ends: ArrayLike
+
+
 @dataclass(frozen=True, eq=False)
 class Panel:
     """One pair of axes, whose limits take in all its marks.
@@ -80,6 +90,7 @@ class Panel:
     log: a logarithmic y axis, if every value is positive.
     whole_x: ticks at whole numbers with no separator, as for years.
     rows: names for y = 0, 1, ..., from the top down.
+    x_span, y_span: further values that the axes take in, so that panels can share a scale.
     """
 
     title: str
@@ -91,3 +102,5 @@ class Panel:
     log: bool = False
     whole_x: bool = True
     rows: Sequence[str] = ()
+    x_span: Sequence[float] = ()
+    y_span: Sequence[float] = ()

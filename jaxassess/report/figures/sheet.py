@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxassess.report.figures.canvas import Canvas, open_canvas, shorten, text_width
-from jaxassess.report.figures.marks import GREY, ORANGE, Band, Bubbles, Line, Mark, Panel, Points, Rule
+from jaxassess.report.figures.marks import GREY, INK, ORANGE, Band, Boxes, Bubbles, Line, Mark, Panel, Points, Rule
 from jaxassess.report.figures.scales import Scale, drawable, linear_scale, log_scale, row_scale
 
 # All in points.
@@ -17,6 +17,7 @@ _ABOVE, _BELOW, _RIGHT = 20, 34, 16  # the margins of a panel
 _LINE, _LEGEND_LINE, _KEY = 11, 15, 18
 _LONGEST_LABEL = 210
 _BUBBLE_STEP = 0.25
+_WIDEST_BOX, _BOX_OPACITY = 14, 0.6
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,10 @@ def draw(panels: Sequence[Panel], *, columns: int = 1, height: float = 130) -> b
                 x = frame.left - margin + 1 + _LINE * line
                 canvas.text(x, frame.bottom + height / 2 - 2, text, align="center", turn=90)
             for mark in panel.marks:
-                _mark(canvas, mark, frame)
+                if isinstance(mark, Boxes):
+                    _boxes(canvas, mark, frame, lying=bool(panel.rows))
+                else:
+                    _mark(canvas, mark, frame)
         return canvas.svg()
 
 
@@ -68,9 +72,13 @@ def _joined(vectors: list[ArrayLike]) -> np.ndarray:
     return np.concatenate([drawable(vector) for vector in [*vectors, np.nan]])
 
 
+def _box_ends(panel: Panel) -> list[ArrayLike]:
+    return [np.ravel(mark.ends) for mark in panel.marks if isinstance(mark, Boxes)]
+
+
 def _x_scale(panel: Panel, width: float) -> Scale:
     """The axis with the most ticks whose labels stay apart."""
-    values = _joined([mark.x for mark in panel.marks])
+    values = _joined([panel.x_span, *(mark.x for mark in panel.marks), *(_box_ends(panel) if panel.rows else ())])
     for intervals in range(min(int(width / 25), 12), 0, -1):
         scale = linear_scale(values, intervals, whole=panel.whole_x)
         gap = width * np.diff(scale.share(scale.ticks)).min(initial=1)
@@ -83,6 +91,7 @@ def _y_scale(panel: Panel, height: float) -> Scale:
     if panel.rows:
         return row_scale([shorten(name, _LONGEST_LABEL) for name in panel.rows])
     values = _joined([mark.y for mark in panel.marks] + [mark.upper for mark in panel.marks if isinstance(mark, Band)])
+    values = _joined([values, panel.y_span, *_box_ends(panel)])
     intervals = max(int(height / 22), 4)
     if panel.log and (values > 0).any() and not (values <= 0).any():
         return log_scale(values, intervals)
@@ -155,6 +164,28 @@ def _mark(canvas: Canvas, mark: Mark, frame: _Frame) -> None:
         _bubbles(canvas, mark, x[known], y[known], values[known])
 
 
+def _boxes(canvas: Canvas, mark: Boxes, frame: _Frame, *, lying: bool) -> None:
+    place, value = (frame.up, frame.across) if lying else (frame.across, frame.up)
+    at, median = (place(mark.y), value(mark.x)) if lying else (place(mark.x), value(mark.y))
+    ends = value(np.reshape(mark.ends, (-1, 4)))
+    known = ~np.isnan(at + median + ends.sum(axis=1))
+    at, median, (low, first, third, high) = at[known], median[known], ends[known].T
+    half = min(0.68 * abs(np.diff(place([0, 1]))[0]), _WIDEST_BOX) / 2
+    order = slice(None, None, -1 if lying else 1)
+
+    def strokes(*parts: tuple[ArrayLike, ArrayLike]) -> list[np.ndarray]:
+        return [_segments(start, end, len(at)) for start, end in parts][order]
+
+    for centre, start, end in zip(at, first, third, strict=True):
+        x, y = [centre + half * np.array([-1, 1, 1, -1]), np.array([start, start, end, end])][order]
+        canvas.area(x, y, mark.colour, _BOX_OPACITY)
+    for whisker in ((low, first), (third, high)):
+        x, y = strokes((at, at), whisker)
+        canvas.line(x, y, mark.colour, 0.9)
+    x, y = strokes((at - half, at + half), (median, median))
+    canvas.line(x, y, INK, 1.2)
+
+
 def _bubbles(canvas: Canvas, mark: Bubbles, x: np.ndarray, y: np.ndarray, values: np.ndarray) -> None:
     # Diameters go in small steps, so that the file defines each circle once.
     steps = np.maximum(np.round(mark.size * np.sqrt(np.abs(values) / mark.largest) / _BUBBLE_STEP), 4)
@@ -182,8 +213,9 @@ def _key(canvas: Canvas, mark: Mark, x: float, y: float) -> None:
         canvas.line([x, x + _KEY], [y, y], mark.colour, mark.width, dashed=mark.dashed)
     elif isinstance(mark, Points):
         canvas.dots([x + _KEY / 2], [y], mark.colour, mark.size, hollow=mark.hollow)
-    elif isinstance(mark, Band):
-        canvas.area([x, x + _KEY, x + _KEY, x], [y - 4, y - 4, y + 4, y + 4], mark.colour, mark.opacity)
+    elif isinstance(mark, Band | Boxes):
+        opacity = mark.opacity if isinstance(mark, Band) else _BOX_OPACITY
+        canvas.area([x, x + _KEY, x + _KEY, x], [y - 4, y - 4, y + 4, y + 4], mark.colour, opacity)
     elif isinstance(mark, Bubbles):
         _bubbles(canvas, mark, np.array([x + _KEY / 2]), np.array([y]), drawable(mark.values)[:1])
     canvas.text(x + _KEY + 4, y - 3, mark.label)
