@@ -78,9 +78,7 @@ def _source(study: str, out: Path) -> Any:
         return study
     results = ja.load(folder)
     if not isinstance(results, ja.Results):
-        raise InputError(
-            f"{folder}: holds a study's results, not a fit. To run it again, name {folder / 'study.toml'}."
-        )
+        raise InputError(f"{folder}: holds a study's results, not a fit. Name a study, or an assessment's folder.")
     if out.exists() and out.samefile(folder):
         raise InputError(f"{out}: is the assessment being tested, and would be lost. Choose another --out.")
     return results.fit

@@ -37,10 +37,10 @@ def _span(rows: pd.DataFrame, estimated: bool) -> list[float]:
 
 def _marks(rows: pd.DataFrame, places: np.ndarray, estimated: bool, *, lying: bool) -> list[Mark]:
     values, order = _percentiles(rows, estimated), slice(None, None, -1 if lying else 1)
-    marks: list[Mark] = [Rule(*(np.nan, 0)[order])] if estimated else []
+    marks: list[Mark] = [Rule(0, np.nan) if lying else Rule(np.nan, 0)] if estimated else []
     for verdict, colour in (_COLOURS | {"": GREY if estimated else BLUE}).items():
         own = (rows["verdict"] == verdict).to_numpy()
-        if own.any():
+        if own.any() or (estimated and verdict):  # empty marks keep the legend whole and in order
             x, y = (places[own], values[own, 2])[order]
             marks.append(Boxes(x, y, ends=values[own][:, [0, 1, 3, 4]], colour=colour, label=verdict))
     cut, end = np.nonzero(estimated & (np.abs(values) == LIMIT))

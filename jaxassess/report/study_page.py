@@ -16,6 +16,7 @@ from jaxassess.simulation.measures import RULE, TRUTH_PERCENTILES, VERDICTS
 from jaxassess.simulation.result import StudyResult
 
 MOST_PANELS = 144  # of plots by year, over all series
+_MOST_VERDICTS = 5  # columns in one table
 _BOXES = (
     "Boxes show the median and quartiles of the converged replicates; whiskers reach the 10th and 90th percentiles."
 )
@@ -70,7 +71,7 @@ class _Page:
         self.estimated = study_figures.is_estimated(result.table)
 
     def _table(self, caption: str, rows: pd.DataFrame, columns: list[Column], words: Sequence[str] = ()) -> Table:
-        first = ("Scenario", [self.labels[i].replace(" ", "\N{NO-BREAK SPACE}") for i in rows["scenario"]])
+        first = ("Scenario", [self.labels[i] for i in rows["scenario"]])
         return Table(f"{caption} Scenarios are named as {self.heading}.", [first, *columns], ["Scenario", *words])
 
     def design(self) -> Section:
@@ -99,15 +100,20 @@ class _Page:
             ("Converged", [f"{share:.1%}" for share in cells["converged"]]),
             ("Failed", list(map(str, cells["failed"]))),
         ]
-        words = ["First error"]
+        words = []
         for name, rows in self.quantities.items() if self.estimated else ():
             verdicts = dict(zip(rows["scenario"], rows["verdict"], strict=True))
             columns.append((name, [verdicts.get(i) or MISSING for i in cells["scenario"]]))
             words.append(name)
-        if cells["errors"].any():
-            columns.append(("First error", list(cells["error"])))
         caption = f"Convergence{' and verdicts' * self.estimated} in each scenario."
-        return Section("Convergence", [self._table(caption, cells, columns, words)])
+        rates, rest = columns[:2], columns[2:]
+        starts = range(0, max(len(rest), 1), _MOST_VERDICTS)
+        tables = [self._table(caption, cells, rates + rest[i : i + _MOST_VERDICTS], words) for i in starts]
+        raised = cells[cells["errors"] > 0]
+        if len(raised):
+            columns = [("Replicates", list(map(str, raised["errors"]))), ("First error", list(raised["error"]))]
+            tables.append(self._table("Replicates that could not be fitted at all.", raised, columns, ["First error"]))
+        return Section("Convergence", tables)
 
     def by_scenario(self) -> Section:
         figures = [study_figures.by_scenario(*item, self.labels, self.heading) for item in self.quantities.items()]
@@ -130,24 +136,33 @@ class _Page:
         for name, rows in self.quantities.items():
             columns = _scores(rows) if study_figures.is_estimated(rows) else _distribution(rows)
             blocks.append(self._table(f"Measures of {name}, ± their Monte Carlo errors.", rows, columns, ["Verdict"]))
+            if columns := _coverage(rows):
+                blocks.append(
+                    self._table(f"The share of each kind of interval that holds the true {name}.", rows, columns)
+                )
         return Section("Measures", blocks)
 
 
 def _scores(rows: pd.DataFrame) -> list[Column]:
-    columns: list[Column] = [
+    return [
         ("Mean truth", numbers(rows["truth"])),
         ("Mean relative error", _with_error(rows, "relative_error", "+.1%")),
         ("Median log2 ratio", _with_error(rows, "median_log2_ratio", "+.3f")),
         ("RMSE", _with_error(rows, "rmse")),
         ("Within 10%", _with_error(rows, "within_10", ".1%")),
+        ("Verdict", [verdict or MISSING for verdict in rows["verdict"]]),
     ]
+
+
+def _coverage(rows: pd.DataFrame) -> list[Column]:
+    columns: list[Column] = []
     for kind in (column.removeprefix("no_interval_") for column in rows if column.startswith("no_interval_")):
         lacking = rows[f"no_interval_{kind}"]
         if lacking.notna().any():
             cells = zip(_with_error(rows, f"coverage_{kind}", ".1%"), lacking, strict=True)
             shown = [text + (f" ({count:,.0f} lack one)" if count > 0 else "") for text, count in cells]
-            columns.append((f"Coverage, {kind}", shown))
-    return [*columns, ("Verdict", [verdict or MISSING for verdict in rows["verdict"]])]
+            columns.append((kind, shown))
+    return columns
 
 
 def _distribution(rows: pd.DataFrame) -> list[Column]:
