@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from jaxassess.data import Stock, read
     from jaxassess.report.folder import load, save
     from jaxassess.report.results import Results
+    from jaxassess.simulation.result import StudyResult
+    from jaxassess.simulation.runner import simest
 
 _HOMES = {
     "Bootstrap": "analysis.bootstrap",
@@ -24,6 +26,8 @@ _HOMES = {
     "Results": "report.results",
     "Retrospective": "analysis.retrospective",
     "Stock": "data",
+    "StudyResult": "simulation.result",
+    "simest": "simulation.runner",
     "bootstrap": "analysis.bootstrap",
     "fit": "analysis.fitting",
     "load": "report.folder",
@@ -42,6 +46,7 @@ __all__ = [
     "Results",
     "Retrospective",
     "Stock",
+    "StudyResult",
     "__version__",
     "bootstrap",
     "data",
@@ -53,6 +58,7 @@ __all__ = [
     "retrospective",
     "reweight",
     "save",
+    "simest",
 ]
 
 

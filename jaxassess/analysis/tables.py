@@ -18,13 +18,13 @@ RESIDUALS = ["term", "series", "year", "age", "length", "observed", "predicted",
 Arrays = Mapping[str, np.ndarray]
 
 
-def interval(estimate: np.ndarray, se: np.ndarray, positive: bool) -> dict[str, np.ndarray]:
-    """The columns `ESTIMATE`, with 95% limits that are symmetric on the log scale for a positive quantity."""
+def interval(estimate: np.ndarray, se: np.ndarray, positive: bool, z: float = Z_95) -> dict[str, np.ndarray]:
+    """The columns `ESTIMATE`, with limits (95% by default) that are symmetric on the log scale for a positive quantity."""
     estimate, se = estimate.ravel(), se.ravel()
-    lower, upper = estimate - Z_95 * se, estimate + Z_95 * se
+    lower, upper = estimate - z * se, estimate + z * se
     if positive:
         with np.errstate(all="ignore"):
-            factor = np.exp(Z_95 * se / np.where(estimate > 0, estimate, np.inf))
+            factor = np.exp(z * se / np.where(estimate > 0, estimate, np.inf))
             lower, upper = estimate / factor, estimate * factor
     return {"estimate": estimate, "se": se, "lower": lower, "upper": upper}
 

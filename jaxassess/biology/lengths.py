@@ -24,10 +24,7 @@ def growth_matrix(lengths: Values, linf: Values, kappa: Values, sd: Values, year
     return discrete_normal(lengths, grown_length(lengths[:, None], linf, kappa, years), spread)
 
 
-def spawning_biomass(males: Values, females: Values, weight: Values, sex_ratio: bool) -> Values:
-    """Female biomass; with `sex_ratio`, cut in proportion where males are fewer than females."""
-    biomass = females @ weight
-    if not sex_ratio:
-        return biomass
+def sex_ratio_factor(males: Values, females: Values) -> Values:
+    """The share of the females that spawn, given the numbers of each sex: all, unless the males are fewer."""
     xp = module_of(males, females)
-    return biomass * xp.minimum(1.0, males.sum(axis=-1) / xp.maximum(females.sum(axis=-1), 1e-100))
+    return xp.minimum(1.0, males / xp.maximum(females, 1e-100))

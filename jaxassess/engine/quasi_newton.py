@@ -22,6 +22,7 @@ class Metric(NamedTuple):
     """What all refits share, over the estimated positions."""
 
     inverse: Array  # of the base fit's information
+    cautious: Array  # the same with a ridge, so that a position without information does not swamp the first steps
     dispersion: Array
     lower: Array
     upper: Array
@@ -38,15 +39,18 @@ class _State(NamedTuple):
     length: Array  # of the next trial, as a share of `direction`
     evaluations: Array
     converged: Array
+    updated: Array  # `inverse`, since it was last set
 
 
 def _direction(x: Array, gradient: Array, inverse: Array, multipliers: Array, metric: Metric) -> tuple[Array, Array]:
     """The quasi-Newton step within the bounds, by coordinate ascent on their multipliers (Hildreth 1957)."""
     diagonal = jnp.diagonal(inverse)
+    lower = jnp.maximum(metric.lower, x - LONGEST_STEP * metric.scale)
+    upper = jnp.minimum(metric.upper, x + LONGEST_STEP * metric.scale)
 
     def correction(step: Array, multipliers: Array) -> Array:
         released = x + step - diagonal * multipliers
-        return (jnp.clip(released, metric.lower, metric.upper) - released) / diagonal - multipliers
+        return (jnp.clip(released, lower, upper) - released) / diagonal - multipliers
 
     def unsettled(state: tuple[Array, Array, Array, Array]) -> Array:
         step, multipliers, change, count = state
@@ -63,8 +67,8 @@ def _direction(x: Array, gradient: Array, inverse: Array, multipliers: Array, me
     step, multipliers, _, _ = jax.lax.while_loop(
         unsettled, improve, (step, multipliers, correction(step, multipliers), jnp.array(0))
     )
-    end = jnp.where(multipliers > 0, metric.lower, jnp.where(multipliers < 0, metric.upper, x + step))
-    return jnp.clip(end, metric.lower, metric.upper) - x, multipliers
+    end = jnp.where(multipliers > 0, lower, jnp.where(multipliers < 0, upper, x + step))
+    return jnp.clip(end, lower, upper) - x, multipliers
 
 
 def _updated(inverse: Array, step: Array, change: Array) -> Array:
@@ -105,12 +109,15 @@ def solve(objective: Callable[[Array], Array], start: Array, metric: Metric) -> 
         parabola = jnp.nan_to_num(-slope / (2 * (value - state.value - slope)))
         x, gradient = jnp.where(accept, x, state.x), jnp.where(accept, gradient, state.gradient)
         inverse = _updated(state.inverse, x - state.x, gradient - state.gradient)
-        direction, multipliers = _direction(x, gradient, inverse, state.multipliers, metric)
-        full = jnp.minimum(1.0, LONGEST_STEP / jnp.max(jnp.abs(direction) / metric.scale))
-        length = jnp.where(accept, full, state.length * jnp.clip(parabola, 0.1, 0.5))
+        # A direction that fails at every length means that the updates have spoilt the matrix: begin again.
+        lost = ~accept & (state.length < 1e-3) & state.updated
+        inverse, multipliers = jnp.where(lost, metric.cautious, inverse), jnp.where(lost, 0.0, state.multipliers)
+        direction, multipliers = _direction(x, gradient, inverse, multipliers, metric)
+        length = jnp.where(accept | lost, 1.0, state.length * jnp.clip(parabola, 0.1, 0.5))
         converged = accept & _is_minimum(x, gradient, metric)
         value = jnp.where(accept, value, state.value)
-        return _State(x, value, gradient, inverse, direction, multipliers, length, state.evaluations + 1, converged)
+        updated, count = (state.updated | accept) & ~lost, state.evaluations + 1
+        return _State(x, value, gradient, inverse, direction, multipliers, length, count, converged, updated)
 
     def unfinished(state: _State) -> Array:
         return ~state.converged & (state.evaluations < MAX_EVALUATIONS) & (state.length > 1e-10)
@@ -120,12 +127,12 @@ def solve(objective: Callable[[Array], Array], start: Array, metric: Metric) -> 
         start,
         jnp.array(jnp.inf),
         zero,
-        metric.inverse,
+        metric.cautious,
         zero,
         zero,
         jnp.array(1.0),
         jnp.array(0),
-        jnp.array(False),
+        *jnp.zeros(2, bool),
     )
     last = jax.lax.while_loop(unfinished, turn, first)
     return last.x, last.converged, last.evaluations

@@ -22,6 +22,7 @@ from jaxassess.errors import require_count, require_known
 
 BATCH = 32  # refits in one compiled call
 WIDTH = 4  # refits vmapped together; a chunk waits for its slowest member
+RIDGE = 0.01  # the information of a standard error ten times the typical step
 SECOND_PASS_ITERATIONS = 200
 
 Changes = Mapping[str, np.ndarray]
@@ -79,7 +80,8 @@ def metric_at(surface: Surface, point: Point) -> Metric:
     own = np.maximum(np.abs(np.diag(information)), 1 / scale**2)
     information = np.where(apart[:, None] | apart, np.diag(own), information)
     inverse = Spectrum(information, scale).inverse(floor=1e-8)
-    arrays = (inverse, point.dispersion, layout.lower[active], layout.upper[active], scale)
+    cautious = Spectrum(information + np.diag(RIDGE / scale**2), scale).inverse(floor=1e-8)
+    arrays = (inverse, cautious, point.dispersion, layout.lower[active], layout.upper[active], scale)
     return Metric(*jax.device_put(tuple(np.asarray(array) for array in arrays)))
 
 
@@ -91,7 +93,9 @@ class Refitter:
         self.surface = solution.surface
         self.metric = metric_at(solution.surface, solution.point)
 
-    def batch(self, changes: Sequence[Changes], starts: np.ndarray | None = None) -> Refits:
+    def batch(
+        self, changes: Sequence[Changes], starts: np.ndarray | None = None, *, second_pass: bool = True
+    ) -> Refits:
         """Refit to each of up to `BATCH` sets of changed inputs."""
         count = len(changes)
         require_count("The number of refits in a batch", count, 1, BATCH)
@@ -110,7 +114,7 @@ class Refitter:
             stacked,
         )
         x, objective, converged, evaluations, parameters, derived = jax.tree.map(lambda a: np.array(a)[:count], found)
-        refits = Refits(x, objective, converged, ~converged, evaluations, parameters, derived)
+        refits = Refits(x, objective, converged, ~converged & second_pass, evaluations, parameters, derived)
         for i in np.flatnonzero(refits.second_pass).tolist():
             self._second_pass(refits, i, changes[i], starts[i])
         return refits

@@ -78,6 +78,9 @@ def _pieces(value: Any, module: str | None, seen: dict[int, Any]) -> Iterator[by
     if hasattr(value, "__array__") and not isinstance(value, type):
         array = np.asarray(value)
         yield repr(array.tolist()).encode() if array.dtype == object else array.tobytes()
+    elif isinstance(value, CodeType):
+        yield value.co_code
+        inner = [value.co_consts, value.co_names]
     elif isinstance(value, partial):
         inner = [value.func, value.args, value.keywords]
     elif isinstance(value, Mapping):
@@ -85,8 +88,7 @@ def _pieces(value: Any, module: str | None, seen: dict[int, Any]) -> Iterator[by
     elif isinstance(value, list | tuple):
         inner = list(value)
     elif inspect.isfunction(value) and value.__module__ == module:
-        yield str(hash(value.__code__)).encode()
-        inner = [value.__globals__.get(name) for name in _names(value.__code__)]
+        inner = [value.__code__, value.__defaults__, *(value.__globals__.get(name) for name in _names(value.__code__))]
         for cell in value.__closure__ or ():
             with suppress(ValueError):  # a variable not yet assigned
                 inner.append(cell.cell_contents)

@@ -113,9 +113,12 @@ def _biology_tables(stock: Stock) -> tuple[dict[str, AgeTable], list[str]]:
 
 
 def settled_ages(
-    stock: Stock, years: np.ndarray, plus_group: bool | None, oldest_age: int | None, may_pool: bool
+    stock: Stock, years: np.ndarray, plus_group: bool | None, oldest_age: int | None, lowest: int
 ) -> AgeData:
-    """The tables, with the plus group and the oldest age derived from the data where they are None."""
+    """The tables, with the plus group and the oldest age derived from the data where they are None.
+
+    lowest: the youngest age that may become the plus group by default.
+    """
     assert stock.catch_at_age is not None
     ages, notes = stock.ages, []
     if plus_group is None:
@@ -123,8 +126,7 @@ def settled_ages(
         if stock.plus_group is None:
             notes.append(f"The data do not say whether age {ages[-1]} is a plus group; it is taken as one.")
     if oldest_age is None:
-        sparse = may_pool and plus_group
-        oldest_age = default_oldest_age(stock, years) if sparse else int(ages[-1])
+        oldest_age = int(min(max(default_oldest_age(stock, years), lowest), ages[-1]) if plus_group else ages[-1])
         if oldest_age < ages[-1]:
             notes.append(f"Catches of the oldest ages are often zero, so ages {oldest_age} and older are pooled.")
     data = age_data(stock, years, oldest_age, plus_group)

@@ -65,15 +65,20 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     return result
 
 
-def nested(changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Dotted keys as tables. A key that names no part of an objective file is one of the model's settings."""
+def dotted(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Dotted keys as tables."""
     result: dict[str, Any] = {}
     for key, value in plain(changes).items():
-        path = key.split(".")
-        for step in reversed(path if path[0] in Objective.model_fields else ["settings", *path]):
+        for step in reversed(key.split(".")):
             value = {step: value}
         result = merged(result, value)
     return result
+
+
+def nested(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Changes to an objective as tables. A key that names no part of its file is one of the model's settings."""
+    parts = Objective.model_fields
+    return dotted({key if key.split(".")[0] in parts else f"settings.{key}": value for key, value in changes.items()})
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -94,7 +99,7 @@ def bundled_tables(source: Source, kind: str) -> tuple[dict[str, Any], str]:
 
     With `extends = "NAME"` they are laid over those of a bundled file.
     """
-    known, what = bundled.entries(kind), kind.removesuffix("s")
+    known, what = bundled.entries(kind), "study" if kind == "simest" else kind.removesuffix("s")
     if isinstance(source, Mapping):
         tables, where = plain(source), f"the {what}"
     elif str(source) in known:
@@ -108,7 +113,10 @@ def bundled_tables(source: Source, kind: str) -> tuple[dict[str, Any], str]:
     base = str(tables.pop("extends"))
     if base not in known:
         raise InputError(f'{where}: extends "{base}", which is not a bundled {what}. {suggest(base, known)}')
-    return merged(bundled_tables(base, kind)[0], tables), where
+    inherited = bundled_tables(base, kind)[0]
+    if "factors" in tables:  # a study's own grid replaces the one that it would inherit
+        inherited.pop("factors", None)
+    return merged(inherited, tables), where
 
 
 def load_objective(

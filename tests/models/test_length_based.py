@@ -38,7 +38,7 @@ def test_the_equilibrium_check_values_of_the_kachemak_stock():
         return evaluated(stock, values, initial_m=0.4, initial_f=f, sex_ratio=True).prediction
 
     unfished, fished = per_recruit(1e-12), per_recruit(0.36)
-    at_age = unfished.penalised["first_numbers"]
+    at_age = unfished.penalised["last_numbers"]
     means = at_age @ np.arange(3, 34)[: at_age.shape[1]] / at_age.sum(axis=1)
     np.testing.assert_allclose(means, [9.00, 13.82, 17.16, 19.47, 21.08, 22.19], rtol=1e-3)
     np.testing.assert_allclose(unfished.derived["ssb"], 3.7996, rtol=1e-3)
@@ -121,9 +121,9 @@ def test_the_spawner_recruit_term_is_autocorrelated_and_uses_female_biomass_by_l
     recruits = np.random.default_rng(1).lognormal(6, 0.5, 19)
     values = {"recruits": recruits, "alpha": 1.826, "beta": 0.002, "phi": 0.267}
     at = evaluated(shrimp.simulate()[0], values, female_length=[19, 0.8], **{"terms.spawner_recruit.use": True})
-    first, ssb = at.prediction.penalised["first_numbers"].sum(axis=0), at.prediction.derived["ssb"]
+    first, ssb = at.prediction.penalised["last_numbers"].sum(axis=0), at.prediction.derived["ssb"]
     lengths = 3.0 + np.arange(len(first))
-    assert ssb[0] == pytest.approx(first @ (0.00055 * lengths**3.06818 / (1 + np.exp(-0.8 * (lengths - 19)))))
+    assert ssb[-1] == pytest.approx(first @ (0.00055 * lengths**3.06818 / (1 + np.exp(-0.8 * (lengths - 19)))))
     error = np.log(recruits[6:]) - np.log(1.826 * ssb[:-1]) + np.log(1 + 0.002 * ssb[:-1])
     assert at.terms["spawner_recruit"] == pytest.approx(
         5 * (error[0] ** 2 + np.sum((error[1:] - 0.267 * error[:-1]) ** 2))

@@ -71,7 +71,7 @@ def build(request: Request) -> Draft:
     lower, upper = settings.survivor_bounds or (0, np.inf)
     from_full_f = settings.oldest_f_last_year == "partial_recruitment" and cohorts.true_ages not in estimated
     return Draft(
-        model=Adapt(cohorts, estimated, from_full_f, surveys.views),
+        model=Adapt(cohorts, estimated, from_full_f, surveys.views, youngest),
         data=data,
         parameters={
             "survivors": Parameter(
@@ -99,7 +99,9 @@ def _frame(stock: Stock, settings: AdaptSettings) -> tuple[AdaptSettings, AgeDat
     notes = []
     if settings.first_year is None and years[0] > catches.years[0]:
         notes.append(f"The catches of {years[0] - 1} are missing, and a VPA needs them all: it starts in {years[0]}.")
-    data = settled_ages(stock, years, settings.plus_group, settings.oldest_age, settings.partial_recruitment is None)
+    named = [*(settings.estimated_ages or ()), *(settings.f_ages or ()), *(a + 1 for a in settings.oldest_f_ages or ())]
+    lowest = max(named, default=0) + 1 if settings.partial_recruitment is None else catches.ages[-1]
+    data = settled_ages(stock, years, settings.plus_group, settings.oldest_age, lowest)
     update = {"first_year": int(years[0]), "plus_group": data.plus_group, "oldest_age": int(data.ages[-1])}
     return settings.model_copy(update=update), data, notes
 

@@ -14,9 +14,11 @@ import numpy as np
 from jax import Array
 
 from jaxassess.biology.cohorts import next_year
+from jaxassess.biology.life import Prospect
 from jaxassess.biology.mortality import CATCH_EQUATIONS
 from jaxassess.engine import Prediction
 from jaxassess.models.age_indices import View, seen, stock_series
+from jaxassess.models.age_life import recent_life
 
 F_FLOOR = 1e-4  # keeps a cohort's F, and so its numbers, defined when it gave no catch
 F_CEILING = 5.0  # for a forward plus group whose catch exceeds its numbers
@@ -120,6 +122,7 @@ class Adapt:
     estimated: tuple[int, ...]
     oldest_from_full_f: bool  # F(A, T) is full F times the partial recruitment of A
     views: tuple[View, ...]
+    first_age: int
 
     def __call__(self, parameters: dict[str, Array], data: dict[str, Any]) -> Prediction:
         numbers, fishing, tuned = self._population(parameters["survivors"], data)
@@ -143,6 +146,12 @@ class Adapt:
         variance = jnp.where(present, (log_ratio - log_q) ** 2, 0.0).sum(axis=0) / jnp.maximum(count - 1, 1)
         penalised["catchability_se"] = jax.lax.stop_gradient(q * jnp.sqrt(variance / jnp.maximum(count, 1)))
         return Prediction({"indices": q * abundance}, penalised, derived)
+
+    def prospect(self, p: dict[str, Array], data: dict[str, Any], recent: int | None) -> Prospect:
+        """A VPA's F at age is noisy, so three years are averaged by default."""
+        derived = self(p, data).derived
+        life = recent_life(derived, data, recent or 3, self.first_age, self.cohorts.plus_group != "none")
+        return Prospect(life, derived["numbers"][-1], {})
 
     def _population(self, estimates: Array, data: Data) -> tuple[Array, Array, np.ndarray]:
         """Numbers through year T + 1, F through year T, and the ages of year T whose survivors are estimated."""

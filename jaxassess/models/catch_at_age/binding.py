@@ -85,7 +85,8 @@ def _frame(request: Request) -> Frame:
         raise InputError(f"A catch-at-age model needs at least {FEWEST_YEARS} years of catches at age.")
     # Only a likelihood that cannot take zeros gains from pooling sparse ages.
     may_pool = settings.zero_catch == "omit" and not stock.fleets
-    data = settled_ages(stock, years, settings.plus_group, settings.oldest_age, may_pool)
+    lowest = max([0, *(settings.f_ages or ()), *(settings.full_ages or ())]) if may_pool else stock.ages[-1]
+    data = settled_ages(stock, years, settings.plus_group, settings.oldest_age, lowest)
     if settings.f_weighting == "biomass" and "stock_weight" not in data.biology:
         raise InputError('f_weighting = "biomass" needs weights at age.')
     totals = settings.total_catch or ("table" if table_fits_numbers(stock, data) else "sum_of_products")

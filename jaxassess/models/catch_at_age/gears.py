@@ -42,7 +42,7 @@ def full_ages(frame: Frame) -> np.ndarray:
         given = [min(max(age_at_share(frame.stock, 0.5), int(ages[0]) + 1), int(ages[-1]))]
     if len(given) > 2:
         raise InputError(f"full_ages is {given}, but must be a first age, or a first and a last.")
-    span = [given[0], given[1] if len(given) > 1 else int(ages[-1])] if given else []
+    span = [max(given[0], int(ages[0])), int(ages[-1])] if len(given) == 1 else given
     frame.settle(full_ages=span)
     return age_span("full_ages", (span[0], span[1]), ages) if span else np.zeros(len(ages), dtype=bool)
 

@@ -14,11 +14,13 @@ import numpy as np
 from jax import Array
 
 from jaxassess.biology.cohorts import next_year, survivorship
+from jaxassess.biology.life import Prospect
 from jaxassess.biology.mortality import mean_survival, spawning_survival
 from jaxassess.biology.recruitment import CURVES
 from jaxassess.biology.selectivity import double_logistic, logistic
 from jaxassess.engine import Prediction
 from jaxassess.models.age_indices import View, seen, stock_series
+from jaxassess.models.age_life import recent_life
 
 Data = Mapping[str, Any]
 Gear = tuple[str, str]  # a form of selectivity, and its parameter's name (a fleet's position, for the form "fleet")
@@ -86,6 +88,7 @@ class CatchAtAge:
             read = caught @ data["ageing"] if "ageing" in data else caught
             total = "catch" if fate == "catch" else "discards"
             predicted[total] = (caught * data[f"{fate}_weights"]).sum(axis=-1)
+            penalised["landed" if fate == "catch" else "discarded"] = (rate * data[f"{fate}_weights"]).sum(axis=1)
             predicted |= {f"{total}_at_age": read, f"{fate}_composition": read}
         if "effort_q" in p:
             predicted["effort"] = full_f / p["effort_q"]
@@ -104,6 +107,16 @@ class CatchAtAge:
         if full_f.shape[1] > 1:
             derived["fleet_f"] = (sum(by_fate.values()) @ data["f_ages"] / data["f_ages"].sum()).T
         return Prediction({name: value for name, value in predicted.items() if name in data}, penalised, derived)
+
+    def prospect(self, p: dict[str, Array], data: dict[str, Any], recent: int | None) -> Prospect:
+        """The fleets keep their shares of F. By default the last year stands for the future, as in ASAP."""
+        prediction = self(p, data)
+        derived, penalised = prediction.derived, prediction.penalised
+        tables = {**data, **penalised, "natural_mortality": derived.get("m_at_age", data["natural_mortality"])}
+        curves = {self.recruitment: tuple(penalised["curve"])} if "curve" in penalised else {}
+        return Prospect(
+            recent_life(derived, tables, recent or 1, self.lag, self.plus_group), derived["numbers"][-1], curves
+        )
 
     def _full_f(self, p: Data, data: Data) -> Array:
         if "f_steps" in p:
@@ -171,6 +184,7 @@ class CatchAtAge:
         if self.initial_target == "equilibrium":
             target = expected[0] * survivorship(fishing[0] + natural[0], self.plus_group)
         penalised = {
+            "curve": jnp.stack([a, b]),
             "initial_numbers": jnp.log(numbers[0] / target),
             "initial_level": jnp.log(target).sum(),
             "recruitment_level": data["real"] @ jnp.log(expected),

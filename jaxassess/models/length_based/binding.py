@@ -97,7 +97,8 @@ def _arrays(stock: Stock, settings: LengthSettings, samples: Samples) -> dict[st
         "survey_time": time,
         "fishery_time": settings.fishery_time,
     }
-    data |= {key: getattr(settings, key) for key in ("initial_m", "initial_f") if getattr(settings, key) is not None}
+    if settings.initial_f is not None:
+        data["initial_f"] = settings.initial_f
     if np.ptp(time) > 0:
         time = np.concatenate([np.full(len(ages) - 1, time[0]), time])
         years, kind = np.unique(np.maximum(1 + np.diff(time, append=time[-1]), 0.05).round(2), return_inverse=True)
@@ -172,6 +173,9 @@ def _parameters(
     else:
         fixed = later | (settings.natural_mortality == "fixed")
         parameters["natural_mortality"] = mortality(natural, fixed=fixed, year=years)
+    if settings.initial_m:
+        initial = cohorts[: settings.oldest_age - 1]
+        parameters["initial_m"] = mortality(np.full(len(initial), settings.initial_m), phase=0, year=initial)
     if settings.fishery_selectivity:  # no data bear on these two
         for name, start in zip(("fishery_l50", "fishery_slope"), settings.fishery_selectivity, strict=True):
             parameters[name] = Parameter(start, log=True, phase=0)

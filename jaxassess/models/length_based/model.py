@@ -12,7 +12,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxassess.biology.lengths import discrete_normal, grown_length, growth_matrix, spawning_biomass
+from jaxassess.biology.lengths import discrete_normal, grown_length, growth_matrix, sex_ratio_factor
+from jaxassess.biology.life import Life, Prospect
 from jaxassess.biology.mortality import baranov_share, pulse_share
 from jaxassess.biology.recruitment import beverton_holt
 from jaxassess.biology.selectivity import logistic
@@ -35,7 +36,7 @@ class LengthBased:
         natural, fishing = jnp.broadcast_to(p["natural_mortality"], real.shape), p["full_f"] * data["open"]
         surveyed = logistic(lengths, p["l50"], 1 / p["slope"])
         fished = logistic(lengths, p["fishery_l50"], 1 / p["fishery_slope"]) if "fishery_l50" in p else surveyed
-        alive, caught_first, caught_next = self._fates(natural, fishing, fished, data)
+        alive, caught_first, caught_next = self._fates(p, natural, fishing, fished, data)
         by_age, grown = self._cohorts(p, alive, data)
 
         numbers = by_age.sum(axis=0)
@@ -49,7 +50,7 @@ class LengthBased:
         males = (by_age[1:] * (1 - data["female"][1:, None])).sum(axis=0)
         recruits = p["recruits"][before:]
         derived = {
-            "ssb": spawning_biomass(males, females, weight, self.sex_ratio),
+            "ssb": females @ weight * (sex_ratio_factor(males.sum(-1), females.sum(-1)) if self.sex_ratio else 1),
             "f": fishing,
             "recruitment": recruits,
             "biomass": sampled @ weight,
@@ -65,40 +66,64 @@ class LengthBased:
             "m_steps": jnp.diff(jnp.log(natural)),
             "mean_m": jnp.exp(real @ jnp.log(natural) / real.sum()),
             "recruitment_devs": log_recruits - counted @ log_recruits / counted.sum(),
-            "first_numbers": by_age[:, 0],
+            "last_numbers": by_age[:, -1],
         }
         if "alpha" in p:  # R = alpha S / (1 + beta S), with autocorrelated errors
             error = jnp.log(recruits[1:] / beverton_holt(derived["ssb"][:-1], p["alpha"] / p["beta"], 1 / p["beta"]))
             penalised["spawner_recruit"] = error - p["phi"] * jnp.append(0.0, error[:-1])
         return Prediction({name: value for name, value in predicted.items() if name in data}, penalised, derived)
 
-    def _fates(self, natural: Array, fishing: Array, fished: Array, data: Data) -> tuple[Array, Array, Array]:
-        """For each interval that ends in a survey, and one after the last: the share that survives it, the share
-        caught in its first calendar year, and the share caught in the next. Its first row is the initial period's.
+    def prospect(self, p: dict[str, Array], data: dict[str, Any], recent: int | None) -> Prospect:
+        """A year runs from survey to survey. Recruits enter at its end, so their class has no mortality."""
+        prediction, lengths = self(p, data), data["length"]
+        older = jnp.repeat(jnp.arange(self.ages) > 0, len(lengths))
+        weight, female = jnp.tile(data["weight"], self.ages), data["female"].ravel()
+        life = Life(
+            natural=prediction.derived["m"][-(recent or 1) :].mean() * older,
+            selectivity=(jnp.tile(prediction.derived["selectivity"][-1], self.ages) * older)[None],
+            landed_weight=weight[None],
+            discard_weight=0 * weight[None],
+            stock_weight=weight,
+            spawner_weight=weight * female,
+            f_before_spawning=1.0,
+            m_before_spawning=1.0,
+            growth=growth_matrix(lengths, p["linf"], p["kappa"], p["growth_sd"]),
+            recruit_lengths=discrete_normal(lengths, p["mean_recruit_length"], p["recruit_sd"]),
+            males=older * (1 - female) if self.sex_ratio else None,
+            females=female if self.sex_ratio else None,
+            plus_group=False,
+            pulse=self.pulse,
+        )
+        recruits = jnp.exp(jnp.log(prediction.derived["recruitment"]).mean())
+        curves = {"beverton_holt": (p["alpha"] / p["beta"], 1 / p["beta"])} if "alpha" in p else {}
+        return Prospect(life, life.aged(prediction.penalised["last_numbers"].ravel(), recruits), curves)
+
+    def _fates(self, p: Data, natural: Array, fishing: Array, fished: Array, data: Data) -> tuple[Array, Array, Array]:
+        """For the interval after each survey, the initial period's included: the share that survives it, and the
+        shares caught in its first calendar year and in the next.
         """
         time, pulse_time = data["survey_time"], data["fishery_time"]
         early = jnp.where(pulse_time <= time, 1.0, 0.0) if self.pulse else time  # the share of F before the survey
-        m_first = jnp.append(data.get("initial_m", natural[0]), natural)[:, None]
-        f_first = jnp.append(data.get("initial_f", fishing[0]), fishing)[:, None]
-        time, early = (jnp.concatenate([v[:1], v])[:, None] for v in (time, early))
 
-        def both(first: Array) -> tuple[Array, Array]:
+        def both(by_year: Array, initial: Array | None = None) -> tuple[Array, Array]:
             """The values of the year in which each interval starts, and of the year in which it ends."""
-            return jnp.concatenate([first[:1], first]), jnp.concatenate([first, jnp.zeros((1, 1))])
+            first = jnp.broadcast_to(by_year[0] if initial is None else initial, self.ages - 1)
+            whole = jnp.concatenate([first, by_year, jnp.zeros(1)])[:, None]
+            return whole[:-1], whole[1:]
 
-        (m1, m2), (f1, f2), (t1, t2), (e1, e2) = map(both, (m_first, f_first, time, early))
+        (m1, m2), (f1, f2) = both(natural, p.get("initial_m")), both(fishing, data.get("initial_f"))
+        (t1, t2), (e1, e2) = both(time), both(early)
         rate1, rate2 = f1 * (1 - e1) * fished, f2 * e2 * fished
         halfway = jnp.exp(-m1 * (1 - t1) - rate1)
         if self.pulse:
             share1, share2 = pulse_share(rate1, m1 * (pulse_time - t1)), pulse_share(rate2, m2 * pulse_time)
         else:
             share1, share2 = baranov_share(rate1, m1 * (1 - t1)), baranov_share(rate2, m2 * t2)
-        return halfway * jnp.exp(-m2 * t2 - rate2), share1[1:], (halfway * share2)[1:]
+        return halfway * jnp.exp(-m2 * t2 - rate2), share1[self.ages - 2 :], (halfway * share2)[self.ages - 2 :]
 
     def _cohorts(self, p: Data, alive: Array, data: Data) -> tuple[Array, Array]:
         """Numbers by [age, year, length] at the surveys, and all ages just after growth, for one more year."""
         lengths, before, years = data["length"], self.ages - 1, len(data["real"])
-        alive = jnp.concatenate([jnp.broadcast_to(alive[:1], (before, len(lengths))), alive[1:]])
         mean = p["mean_recruit_length"] + jnp.concatenate([jnp.zeros(before), p["recruit_length_devs"]])
         if "growth_years" in data:  # the survey's date varies
             mean = grown_length(mean, p["linf"], p["kappa"], data["survey_delay"])
@@ -111,6 +136,6 @@ class LengthBased:
         for age in range(1, self.ages):  # `cohort` has a row for each survey from the age-th on
             bigger = cohort @ growth if growth.ndim == 2 else jnp.einsum("yl,ylm->ym", cohort, growth[age - 1 :])
             grown += bigger[-years - 1 :]
-            cohort = (bigger * alive[age:])[:-1]
+            cohort = (bigger * alive[age - 1 :])[:-1]
             by_age.append(cohort[-years:])
         return jnp.stack(by_age), grown
