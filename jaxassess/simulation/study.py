@@ -151,7 +151,7 @@ def _levels(name: str, table: Mapping[str, Any], study: Study, where: str) -> li
         require_known(table, ("set", "values"), "key", place)
         if not (isinstance(table.get("set"), str) and isinstance(table.get("values"), list)):
             raise InputError(f"{place}: needs a key to `set`, and a list of `values`.")
-        levels = [(value if np.isscalar(value) else str(value), {table["set"]: value}) for value in table["values"]]
+        levels: list[tuple[Any, Any]] = [(value if np.isscalar(value) else str(value), {table["set"]: value}) for value in table["values"]]
     else:
         levels = list(table.items())
     if not levels or len({level for level, _ in levels}) < len(levels):

@@ -186,7 +186,7 @@ def _truth_from(result: Any) -> Truth:
     stock, values = result if isinstance(result, tuple) and len(result) == 2 else (None, result)
     if not (isinstance(values, Mapping) and isinstance(stock, Stock | None)):
         raise InputError("an operating model must return (Stock, dict of true values), or the dict alone.")
-    return Truth(stock and Sample(stock), {name: np.asarray(value, dtype=float) for name, value in values.items()})
+    return Truth(Sample(stock) if stock else None, {name: np.asarray(value, dtype=float) for name, value in values.items()})
 
 
 def _observer(table: Mapping[str, Any]) -> Callable[[Any, np.random.Generator], Sample]:
