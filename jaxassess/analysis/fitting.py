@@ -20,7 +20,7 @@ from jaxassess.engine.objective import Evaluation
 from jaxassess.engine.uncertainty import Uncertainty, uncertainty_of
 from jaxassess.errors import InputError
 from jaxassess.models.objective_file import Source
-from jaxassess.models.pairing import Pairing, choose_objective, pair
+from jaxassess.models.pairing import FirstPass, Pairing, choose_objective, pair
 
 
 def fit(
@@ -43,15 +43,34 @@ def fit(
     if isinstance(subject, Problem):
         if objective is not None or settings:
             raise InputError("A Problem holds its own objective, so it takes neither `objective` nor `settings`.")
-        return summarise(subject, minimise(subject, solver=solver, max_iterations=max_iterations), solver)
+        return summarise(*solve(subject, solver, max_iterations)[:2], solver)
     stock = subject if isinstance(subject, Stock) else read(subject)
     pairing = pair(stock, choose_objective(stock)[0] if objective is None else objective, settings)
     return fit_pairing(stock, pairing, solver=solver, max_iterations=max_iterations)
 
 
+def solve(
+    problem: Problem, solver: str, max_iterations: int = MAX_ITERATIONS
+) -> tuple[Problem, Solution, Pairing | None]:
+    """The problem that was solved last, its solution, and its pairing if it is a second pass.
+
+    A first pass that fails is returned as it is, since its standard errors mean nothing.
+    """
+    solution = minimise(problem, solver=solver, max_iterations=max_iterations)
+    if not (isinstance(problem, FirstPass) and solution.point.converged):
+        return problem, solution, None
+    first = summarise(problem, solution, solver)
+    pairing = problem.second_pass(first.estimates, first.standard_errors)
+    layout = pairing.problem.layout
+    start = np.clip(solution.point.x, layout.lower, layout.upper)
+    solution = minimise(pairing.problem, solver=solver, start=start, max_iterations=max_iterations, phased=False)
+    return pairing.problem, solution, pairing
+
+
 def fit_pairing(stock: Stock, pairing: Pairing, *, solver: str, max_iterations: int = MAX_ITERATIONS) -> Fit:
     """Fit a stock that has been paired with its objective."""
-    result = fit(pairing.problem, solver=solver, max_iterations=max_iterations)
+    problem, solution, second = solve(pairing.problem, solver, max_iterations)
+    result, pairing = summarise(problem, solution, solver), second or pairing
     odd = " ".join(note.removeprefix("Check: ") for note in stock.notes if note.startswith("Check: "))
     return replace(
         result,
@@ -73,7 +92,7 @@ def summarise(problem: Problem, solution: Solution, solver: str) -> Fit:
     """A solution with its standard errors, checks and tables."""
     x = solution.point.x
     at, uncertainty = solution.surface.evaluation(x), uncertainty_of(solution)
-    errors = _standard_errors(problem, x, at, uncertainty)
+    errors = standard_errors(problem, x, at, uncertainty)
     order = dict.fromkeys(part.pool or part.name for part in problem.assembly.structure.parts)
     frames: dict[str, Any] = tables.parameter_tables(problem, x, at.parameters, errors, uncertainty)
     frames |= tables.quantity_tables(problem, at.prediction.derived, errors)
@@ -94,7 +113,8 @@ def summarise(problem: Problem, solution: Solution, solver: str) -> Fit:
     )
 
 
-def _standard_errors(problem: Problem, x: np.ndarray, at: Evaluation, uncertainty: Uncertainty) -> dict[str, Any]:
+def standard_errors(problem: Problem, x: np.ndarray, at: Evaluation, uncertainty: Uncertainty) -> dict[str, Any]:
+    """Of the parameters and the derived quantities, by name."""
     layout = problem.layout
     unknown = ~layout.free | layout.at_bound(x)
     errors = {}

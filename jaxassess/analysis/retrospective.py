@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from jaxassess.analysis import tables
-from jaxassess.analysis.fitting import checks_of
+from jaxassess.analysis.fitting import checks_of, solve
 from jaxassess.analysis.result import Fit, Immutable
 from jaxassess.checks import Check, listing
 from jaxassess.engine import Problem
-from jaxassess.engine.minimise import minimise
 from jaxassess.engine.uncertainty import uncertainty_of
 from jaxassess.errors import InputError, require_count
 
@@ -61,7 +60,9 @@ class Retrospective(Immutable):
         ends = series.merge(status[["peel", "last_year"]]).query("year == last_year")
         lost = sorted({*status.loc[~status["converged"], "peel"], *ends.loc[~ends["usable"], "peel"]})
         message = f"{int(status['converged'].sum())} of {len(status)} peels converged."
-        if lost:
+        if len(status) and not status["converged"].any() and status["objective"].isna().all():
+            message = f"No peel could be fitted, so there is no Mohn's rho. {status['message'].iloc[0]}"
+        elif lost:
             message += (
                 f" Mohn's rho leaves out what failed or is not estimable in peel {listing(list(map(str, lost)))}."
             )
@@ -120,7 +121,7 @@ def _refit(
     problem: Problem, solver: str, first: int, last: int
 ) -> tuple[list[dict[str, Any]], tuple[bool, float, str]]:
     """One peel's time series, and its convergence, objective and warnings."""
-    solution = minimise(problem, solver=solver)
+    problem, solution, _ = solve(problem, solver)
     at, uncertainty = solution.surface.evaluation(solution.point.x), uncertainty_of(solution)
     series = []
     for name, quantity in problem.quantities.items():

@@ -1,6 +1,6 @@
 """Pairs a stock, a model and an objective into a problem for the engine."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, fields, replace
 from fnmatch import fnmatchcase
 from importlib import import_module
@@ -51,6 +51,13 @@ class Pairing:
     notes: tuple[str, ...]
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FirstPass(Problem):
+    """A problem whose estimates and standard errors give the one that is to be reported."""
+
+    second_pass: Callable[[Mapping[str, np.ndarray], Mapping[str, np.ndarray]], Pairing]
+
+
 def choose_objective(stock: Stock) -> tuple[str, str]:
     """The bundled objective that suits the data, and the reason."""
     if stock.objectives:
@@ -92,15 +99,32 @@ def pair(
         used=_subjects(objective.terms),
         where=where,
     )
-    draft: Draft = build(request)
+    return _paired(build, request, objective, derived)
+
+
+def _paired(
+    build: Callable[[Request], Draft], request: Request, objective: Objective, derived: Collection[str] | None
+) -> Pairing:
+    draft = build(request)
     settings = {key: value for key, value in plain(draft.settings).items() if value is not None}
-    found = tuple(key for key in settings if key not in objective.settings) if derived is None else tuple(derived)
+    found = tuple(key for key in settings if key not in request.settings) if derived is None else tuple(derived)
     lasting = {key: value for key, value in settings.items() if key not in draft.moving or key not in found}
 
     def peel(year: int) -> Problem:
-        return _problem(build(replace(request, settings=lasting, last_year=year)), objective, stock.name, where)
+        return _paired(build, replace(request, settings=lasting, last_year=year), objective, None).problem
 
-    problem = replace(_problem(draft, objective, stock.name, where), peel=peel)
+    def second_pass(estimates: Mapping[str, np.ndarray], errors: Mapping[str, np.ndarray]) -> Pairing:
+        assert draft.second_pass
+        more = plain(draft.second_pass(estimates, errors))
+        return _paired(build, replace(request, settings=settings | more), objective, dict.fromkeys([*found, *more]))
+
+    problem = _problem(draft, objective, request.stock.name, request.where)
+    if request.last_year is None:
+        problem = replace(problem, peel=peel)
+    if draft.second_pass:
+        problem = FirstPass(
+            **{key.name: getattr(problem, key.name) for key in fields(Problem)}, second_pass=second_pass
+        )
     return Pairing(problem, objective.model_copy(update={"settings": settings}), found, tuple(draft.notes))
 
 
