@@ -15,7 +15,7 @@ from jaxassess.data import read
 from jaxassess.data.stock import Stock
 from jaxassess.engine import Problem
 from jaxassess.engine.diagnostics import diagnose
-from jaxassess.engine.minimise import MAX_ITERATIONS, Solution, minimise
+from jaxassess.engine.minimise import MAX_ITERATIONS, Solution, minimise, minimise_near
 from jaxassess.engine.objective import Evaluation
 from jaxassess.engine.uncertainty import Uncertainty, uncertainty_of
 from jaxassess.errors import InputError
@@ -50,13 +50,14 @@ def fit(
 
 
 def solve(
-    problem: Problem, solver: str, max_iterations: int = MAX_ITERATIONS
+    problem: Problem, solver: str, max_iterations: int = MAX_ITERATIONS, near: np.ndarray | None = None
 ) -> tuple[Problem, Solution, Pairing | None]:
     """The problem that was solved last, its solution, and its pairing if it is a second pass.
 
     A first pass that fails is returned as it is, since its standard errors mean nothing.
+    near: a flat vector close to the optimum, to try before the problem's own starts and phases.
     """
-    solution = minimise(problem, solver=solver, max_iterations=max_iterations)
+    solution = minimise_near(problem, near, solver=solver, max_iterations=max_iterations)
     if not (isinstance(problem, FirstPass) and solution.point.converged):
         return problem, solution, None
     first = summarise(problem, solution, solver)

@@ -12,6 +12,7 @@ from jaxassess.analysis.fitting import checks_of, solve
 from jaxassess.analysis.result import Fit, Immutable
 from jaxassess.checks import Check, listing
 from jaxassess.engine import Problem
+from jaxassess.engine.minimise import Solution
 from jaxassess.engine.uncertainty import uncertainty_of
 from jaxassess.errors import InputError, require_count
 
@@ -88,7 +89,7 @@ class Retrospective(Immutable):
 
 
 def retrospective(fit: Fit, peels: int = 7, *, progress: Callable[[int], Any] | None = None) -> Retrospective:
-    """Refit without the last 1 to `peels` years, each time from the problem's own starts.
+    """Refit without the last 1 to `peels` years. Each starts from the one before, or failing that afresh.
 
     progress: called with 1 after each peel.
     """
@@ -101,9 +102,12 @@ def retrospective(fit: Fit, peels: int = 7, *, progress: Callable[[int], Any] | 
     base = base[base["year"] <= last]
     rows = [{"peel": 0, **{key: base[key].to_numpy() for key in COLUMNS[1:4]}, "usable": fit.converged}]
     status = [(0, last, fit.converged, fit.objective, "")]
+    near = problem.layout.pack(fit.estimates) if fit.converged else None
     for peel in range(1, peels + 1):
         try:
-            series, outcome = _refit(problem.through(last - peel), fit.solver, first, last - peel)
+            peeled, solution, _ = solve(problem.through(last - peel), fit.solver, near=near)
+            series, outcome = _summary(peeled, solution, first, last - peel)
+            near = solution.point.x if solution.point.converged else near
         except InputError as error:
             series, outcome = [], (False, np.nan, str(error))
         rows += [{"peel": peel, **columns} for columns in series]
@@ -117,11 +121,10 @@ def retrospective(fit: Fit, peels: int = 7, *, progress: Callable[[int], Any] | 
     )
 
 
-def _refit(
-    problem: Problem, solver: str, first: int, last: int
+def _summary(
+    problem: Problem, solution: Solution, first: int, last: int
 ) -> tuple[list[dict[str, Any]], tuple[bool, float, str]]:
     """One peel's time series, and its convergence, objective and warnings."""
-    problem, solution, _ = solve(problem, solver)
     at, uncertainty = solution.surface.evaluation(solution.point.x), uncertainty_of(solution)
     series = []
     for name, quantity in problem.quantities.items():

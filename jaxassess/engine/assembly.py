@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxassess.engine.arrays import shape_of, spread, unmasked
+from jaxassess.engine.compiling import work_in
 from jaxassess.engine.compositions import Multinomial
 from jaxassess.engine.likelihoods import Concentrated, Normal
 from jaxassess.engine.objective import Part, Structure, model_data, predict, scope_of
@@ -40,6 +41,13 @@ class Assembly:
         phase = phase or self.phases
         weights = {key: np.asarray(by_phase[min(phase, len(by_phase)) - 1]) for key, by_phase in self.weights.items()}
         return {**self.numbers, **weights, "phase": np.asarray(phase)}
+
+    @cached_property
+    def work(self) -> int:
+        """A rough cost of running the model once."""
+        bare = {key: value for key, value in self.inputs(1).items() if not key.startswith("term/")}
+        structure = replace(self.structure, parts=(), pools=(), least_squares=False)
+        return work_in(_predict.trace(structure, np.zeros(len(bare["free"])), bare).jaxpr)
 
     def element_weights(self, part: Part) -> np.ndarray:
         """The whole weight of each of a part's elements in the last phase."""

@@ -34,3 +34,14 @@ def compiled(options: Mapping[str, Any], static: Sequence[int] = (0,)) -> Callab
         return wraps(function)(lambda *arguments: jitted()(*arguments))
 
     return decorate
+
+
+def work_in(jaxpr: Any) -> int:
+    """A rough cost of a traced function: how many numbers it works out."""
+    total = 0
+    for equation in jaxpr.eqns:
+        values = [v for value in equation.params.values() for v in (value if isinstance(value, tuple) else [value])]
+        inner = sum(work_in(value.jaxpr) for value in values if hasattr(value, "jaxpr"))
+        own = sum(getattr(variable.aval, "size", 0) for variable in equation.outvars)
+        total += inner * equation.params.get("length", 1) or own
+    return total

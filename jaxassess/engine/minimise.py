@@ -1,6 +1,7 @@
 """Phased minimisation: each phase frees more parameters and starts where the last one ended."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,7 @@ from jaxassess.engine.surface import Surface
 from jaxassess.errors import InputError, require_count, require_known
 
 SOLVERS = ("newton", "lbfgs")
-MAX_ITERATIONS = 500
+MAX_ITERATIONS, NEAR_ITERATIONS = 500, 60
 # In standard errors. The last phase goes on to rounding level, so that a singular Hessian shows as one.
 EARLY_TOLERANCE, FINAL_TOLERANCE = 5e-4, 1e-9
 
@@ -72,6 +73,21 @@ def minimise(
         phases.append(Phase(phase, len(surface.active), float(at.value), iterations, point.converged))
     assert point is not None
     return Solution(surface, point, tuple(phases))
+
+
+def minimise_near(
+    problem: Problem, near: np.ndarray | None, *, solver: str = "newton", max_iterations: int = MAX_ITERATIONS
+) -> Solution:
+    """The last phase alone from the flat vector `near`; if that fails, all phases from the problem's own starts."""
+    layout = problem.layout
+    if near is not None and near.shape == layout.start.shape:
+        start = np.where(layout.free, np.clip(near, layout.lower, layout.upper), layout.start)
+        with suppress(InputError):  # the objective is not finite there
+            most = min(max_iterations, NEAR_ITERATIONS)
+            solution = minimise(problem, solver=solver, start=start, max_iterations=most, phased=False)
+            if solution.point.converged:
+                return solution
+    return minimise(problem, solver=solver, max_iterations=max_iterations)
 
 
 def solution_at(problem: Problem, x: np.ndarray) -> Solution:

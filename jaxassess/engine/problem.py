@@ -41,6 +41,7 @@ class Problem:
     name: str = "Model"
     peel: Callable[[int], "Problem"] | None = None
     review: Callable[[Mapping[str, np.ndarray]], Sequence[Check]] | None = None
+    _hessians: int = 100  # about how many will be wanted from one compilation
 
     def __post_init__(self) -> None:
         for name in ("parameters", "terms", "observations", "data", "quantities"):

@@ -7,13 +7,14 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxassess.engine.compiling import QUICK, compiled
+from jaxassess.engine.compiling import OPTIMISED, QUICK, compiled
 from jaxassess.engine.objective import Evaluation, Inputs, Structure, evaluate
 from jaxassess.engine.problem import Problem
 from jaxassess.engine.threads import in_order
 from jaxassess.errors import require_known
 
 DIRECTIONS = 16  # differentiated in one call: bounds memory, and makes early phases cheap
+WORTH_OPTIMISING = 1.5e9  # work x directions, in all; by size and not by the clock, so that results repeat exactly
 
 
 class Slopes(NamedTuple):
@@ -26,7 +27,6 @@ class Slopes(NamedTuple):
     centring: Any
 
 
-@compiled(QUICK)
 def _probe(structure: Structure, x: Array, inputs: Inputs, directions: Array) -> tuple[Evaluation, Array, Slopes]:
     def objective(x: Array) -> tuple[Array, Evaluation]:
         at = evaluate(structure, x, inputs)
@@ -43,6 +43,9 @@ def _probe(structure: Structure, x: Array, inputs: Inputs, directions: Array) ->
     return at, values.gradient, slopes
 
 
+_PROBES = {False: compiled(QUICK)(_probe), True: compiled(OPTIMISED)(_probe)}
+
+
 class Surface:
     """The objective of one phase, as a function of the positions estimated in that phase.
 
@@ -56,6 +59,7 @@ class Surface:
         require_known(changes or {}, inputs, "input")
         self.inputs = jax.device_put(inputs | dict(changes or {}))
         self.active = np.flatnonzero(layout.free & (layout.phase <= (phase or assembly.phases)))
+        self._probe = _PROBES[assembly.work * layout.count * problem._hessians > WORTH_OPTIMISING]
         width = min(DIRECTIONS, len(layout.start))
         chunks = max(1, -(-len(self.active) // width))
         directions = np.zeros((chunks * width, len(layout.start)))
@@ -65,7 +69,7 @@ class Surface:
         self._slopes: tuple[bytes, list[Slopes]] | None = None
 
     def _call(self, x: np.ndarray, directions: np.ndarray) -> tuple[Evaluation, Array, Slopes]:
-        return jax.block_until_ready(_probe(self.assembly.structure, x, self.inputs, directions))
+        return jax.block_until_ready(self._probe(self.assembly.structure, x, self.inputs, directions))
 
     def _first(self, x: np.ndarray) -> tuple[Evaluation, Array, Slopes]:
         if self._last is None or self._last[0] != x.tobytes():

@@ -1,7 +1,8 @@
 """Fits an estimator to many simulated data sets."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from jaxassess.analysis.resampling import Resampler
 from jaxassess.analysis.result import Fit
 from jaxassess.data.stock import Stock
 from jaxassess.engine import Problem
-from jaxassess.engine.minimise import Solution, minimise, solution_at
+from jaxassess.engine.minimise import Solution, minimise, minimise_near, solution_at
 from jaxassess.engine.refit import Refitter
 from jaxassess.engine.uncertainty import uncertainty_of
 from jaxassess.errors import InputError
@@ -71,13 +72,13 @@ class Estimator:
     def __init__(self, settings: EstimatorSettings, reference: Sample) -> None:
         self.settings, self.reference = settings, reference
         pairing = pair(reference.stock, settings.objective, settings.settings)
-        self.problem, self.resampling = pairing.problem, pairing.objective.bootstrap
+        self.problem, self.resampling = _for_many(pairing.problem), pairing.objective.bootstrap
         if settings.refill:
             self._check_refill()
         self._refitter: Refitter | None = None
 
     def _problem(self, stock: Stock) -> Problem:
-        return pair(stock, self.settings.objective, self.settings.settings).problem
+        return _for_many(pair(stock, self.settings.objective, self.settings.settings).problem)
 
     def prepare(self) -> None:
         """Fit the reference data, and compile."""
@@ -176,23 +177,22 @@ class Estimator:
             )
 
 
+def _for_many(problem: Problem) -> Problem:
+    return replace(problem, _hessians=1000)
+
+
 def _finished(problem: Problem, start: np.ndarray | None) -> Solution:
-    layout = problem.layout
     if start is not None:
-        try:
-            solution = solution_at(problem, np.clip(start, layout.lower, layout.upper))
-            if not solution.point.converged:
-                solution = minimise(problem, start=solution.point.x, phased=False, max_iterations=POLISH_ITERATIONS)
+        with suppress(InputError):  # the objective is not finite there
+            solution = solution_at(problem, np.clip(start, problem.layout.lower, problem.layout.upper))
             if solution.point.converged:
                 return solution
-        except InputError:
-            pass  # the objective is not finite there
-    return minimise(problem, max_iterations=POLISH_ITERATIONS)
+    return minimise_near(problem, start, max_iterations=POLISH_ITERATIONS)
 
 
 def _second_problem(problem: Any, solution: Solution) -> Problem:
     first = estimate_of(problem, solution, with_errors=True)
-    return problem.second_pass(first.values, first.errors).problem
+    return _for_many(problem.second_pass(first.values, first.errors).problem)
 
 
 def from_function(result: Any) -> Estimate:

@@ -47,7 +47,7 @@ def test_windows_move_with_the_peel_so_changing_peeled_data_changes_nothing(retr
     other = ja.retrospective(ja.fit(changed, "adapt"), peels=7)
     assert not np.allclose(peel_of(other, 2), peel_of(retro, 2))
     for peel in range(3, 8):
-        np.testing.assert_array_equal(peel_of(other, peel, "recruitment"), peel_of(retro, peel, "recruitment"))
+        np.testing.assert_allclose(peel_of(other, peel, "recruitment"), peel_of(retro, peel, "recruitment"), rtol=1e-9)
 
 
 def test_peels_go_by_year_when_one_survey_ends_early_and_another_is_removed_whole():
