@@ -16,6 +16,11 @@ def ricker(spawners: Values, a: Values, b: Values) -> Values:
     return a * spawners * module_of(spawners, a, b).exp(-b * spawners)
 
 
+def shepherd(spawners: Values, a: Values, b: Values, c: Values) -> Values:
+    """a S / (1 + (S / b)^c) (Shepherd 1982): domed if c > 1, and of Beverton and Holt's form if c = 1."""
+    return a * spawners / (1 + (spawners / b) ** c)
+
+
 def _beverton_holt_of(steepness: Values, recruits: Values, spawners: Values) -> tuple[Values, Values]:
     return 4 * steepness * recruits / (5 * steepness - 1), spawners * (1 - steepness) / (5 * steepness - 1)
 
