@@ -9,6 +9,7 @@ from jaxassess.version import __version__
 
 if TYPE_CHECKING:
     from jaxassess import data, engine
+    from jaxassess.advice.projection.result import Projection
     from jaxassess.analysis.bootstrap import Bootstrap, bootstrap
     from jaxassess.analysis.fitting import fit
     from jaxassess.analysis.result import Fit
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from jaxassess.analysis.reweighting import reweight
     from jaxassess.data import Stock, read
     from jaxassess.report.folder import load, save
+    from jaxassess.report.projection_source import project
     from jaxassess.report.results import Results
     from jaxassess.simulation.result import StudyResult
     from jaxassess.simulation.runner import simest
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Bootstrap": "analysis.bootstrap",
     "Fit": "analysis.result",
+    "Projection": "advice.projection.result",
     "Results": "report.results",
     "Retrospective": "analysis.retrospective",
     "Stock": "data",
@@ -32,6 +35,7 @@ _HOMES = {
     "fit": "analysis.fitting",
     "load": "report.folder",
     "mohn_rho": "analysis.retrospective",
+    "project": "report.projection_source",
     "read": "data",
     "retrospective": "analysis.retrospective",
     "reweight": "analysis.reweighting",
@@ -43,6 +47,7 @@ __all__ = [
     "Check",
     "Fit",
     "InputError",
+    "Projection",
     "Results",
     "Retrospective",
     "Stock",
@@ -54,6 +59,7 @@ __all__ = [
     "fit",
     "load",
     "mohn_rho",
+    "project",
     "read",
     "retrospective",
     "reweight",

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
+from jaxassess.advice.projection.result import Projection
 from jaxassess.analysis.bootstrap import Bootstrap
 from jaxassess.analysis.result import Fit
 from jaxassess.analysis.retrospective import Retrospective
@@ -18,6 +19,7 @@ from jaxassess.engine import Problem
 from jaxassess.errors import InputError
 from jaxassess.models.pairing import pair
 from jaxassess.report.destination import staged
+from jaxassess.report.projection_folder import read_projection, require_room, write_projection
 from jaxassess.report.results import Results, gather
 from jaxassess.report.store import Reader, Writer
 from jaxassess.report.study_folder import read_study, write_study
@@ -26,17 +28,26 @@ from jaxassess.simulation.result import StudyResult
 FIT_TABLES = ("timeseries", "at_age", "derived", "parameters", "residuals", "phases")
 
 
-def save(folder: str | PathLike[str], fit: Fit | Results | StudyResult, *analyses: Any, report: bool = True) -> Path:
+def save(
+    folder: str | PathLike[str], fit: Fit | Results | StudyResult | Projection, *analyses: Any, report: bool = True
+) -> Path:
     """Write a fit and its analyses, with the data, the settings and report.html, to `folder`.
 
     Earlier results there are replaced, all at once. Any other file is left alone.
-    A study's result is saved in the same way, by itself.
+    A study's result or a projection is saved in the same way, by itself.
     """
     if isinstance(fit, StudyResult):
         if analyses:
             raise InputError("A study's result is saved by itself. Give other results a folder of their own.")
         with staged(Path(folder)) as scratch:
             write_study(fit, scratch, report=report)
+        return Path(folder)
+    if isinstance(fit, Projection):
+        if analyses:
+            raise InputError("A projection is saved by itself. Give other results a folder of their own.")
+        require_room(Path(folder))
+        with staged(Path(folder)) as scratch:
+            write_projection(fit, scratch, report=report)
         return Path(folder)
     results = gather(fit, *analyses)
     with staged(Path(folder)) as scratch:
@@ -56,7 +67,7 @@ def save(folder: str | PathLike[str], fit: Fit | Results | StudyResult, *analyse
 
 
 def load(folder: str | PathLike[str], *, problem: Problem | None = None) -> Any:
-    """Open saved results: a `Results`, or a study's `StudyResult`. Nothing is refitted, and no code is run.
+    """Open saved results: a `Results`, `Projection` or `StudyResult`. Nothing is refitted, and no code is run.
 
     problem: for a model of your own, which is code and so is not saved; needed only to analyse the fit further.
     """
@@ -64,6 +75,8 @@ def load(folder: str | PathLike[str], *, problem: Problem | None = None) -> Any:
     with reader.reading("summary.json"):
         if reader.summary.get("kind") == "study":
             return read_study(reader)
+        if reader.summary.get("kind") == "projection":
+            return read_projection(reader)
         fit = _read_fit(reader, problem)
         return Results(fit=fit, **{name: CODECS[name][1](reader, fit) for name in reader.summary["analyses"]})
 

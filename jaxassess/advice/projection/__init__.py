@@ -1,0 +1,1 @@
+"""Stochastic projections of an assessment (Brodziak, Rago and Conser 1998)."""
