@@ -9,6 +9,7 @@ from jaxassess.version import __version__
 
 if TYPE_CHECKING:
     from jaxassess import data, engine
+    from jaxassess.advice.point_result import RefPoints
     from jaxassess.advice.projection.result import Projection
     from jaxassess.analysis.bootstrap import Bootstrap, bootstrap
     from jaxassess.analysis.fitting import fit
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from jaxassess.data import Stock, read
     from jaxassess.report.folder import load, save
     from jaxassess.report.projection_source import project
+    from jaxassess.report.refpoints import refpoints
     from jaxassess.report.results import Results
     from jaxassess.simulation.result import StudyResult
     from jaxassess.simulation.runner import simest
@@ -26,6 +28,7 @@ _HOMES = {
     "Bootstrap": "analysis.bootstrap",
     "Fit": "analysis.result",
     "Projection": "advice.projection.result",
+    "RefPoints": "advice.point_result",
     "Results": "report.results",
     "Retrospective": "analysis.retrospective",
     "Stock": "data",
@@ -37,6 +40,7 @@ _HOMES = {
     "mohn_rho": "analysis.retrospective",
     "project": "report.projection_source",
     "read": "data",
+    "refpoints": "report.refpoints",
     "retrospective": "analysis.retrospective",
     "reweight": "analysis.reweighting",
     "save": "report.folder",
@@ -48,6 +52,7 @@ __all__ = [
     "Fit",
     "InputError",
     "Projection",
+    "RefPoints",
     "Results",
     "Retrospective",
     "Stock",
@@ -61,6 +66,7 @@ __all__ = [
     "mohn_rho",
     "project",
     "read",
+    "refpoints",
     "retrospective",
     "reweight",
     "save",

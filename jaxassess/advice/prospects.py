@@ -14,12 +14,20 @@ from jaxassess.engine.objective import Inputs, Structure, model_data
 from jaxassess.errors import InputError, require_count
 
 CHUNK = 64
+SERIES = ("ssb", "f", "recruitment")
 
 
 @compiled(QUICK, static=(0, 1))
-def _prospects(structure: Structure, recent: int | None, parameters: Mapping[str, Array], inputs: Inputs) -> Prospect:
+def _prospects(structure: Structure, recent: int | None, parameters: Mapping[str, Array], inputs: Inputs) -> Any:
     model: Any = structure.model
-    return jax.vmap(lambda p: model.prospect(p, model_data(inputs), recent))(parameters)
+
+    def one(p: Mapping[str, Array]) -> tuple[Prospect, dict[str, Array]]:
+        derived = model(p, model_data(inputs)).derived
+        return model.prospect(p, model_data(inputs), recent), {
+            name: derived[name] for name in SERIES if name in derived
+        }
+
+    return jax.vmap(one)(parameters)
 
 
 def prospects_of(fit: Fit, draws: Mapping[str, np.ndarray] | None = None, recent_years: int | None = None) -> Prospect:
@@ -27,6 +35,36 @@ def prospects_of(fit: Fit, draws: Mapping[str, np.ndarray] | None = None, recent
 
     recent_years: over which selectivity and biology are averaged. By default 3 for a VPA, and 1 for other models.
     """
+    return prospects_with_series(fit, draws, recent_years)[0]
+
+
+def covariance_draws(fit: Fit, count: int, seed: int) -> dict[str, np.ndarray]:
+    """Parameters drawn from the fit's covariance: normal on the scale of the search, and held within their bounds.
+
+    A parameter that has no variance stays at its estimate. If none has one, the result is empty.
+    """
+    layout, covariance = fit.problem.layout, fit.covariance
+    known = np.diag(covariance) > 0
+    if not known.any():
+        return {}
+    places = np.concatenate([slot.positions[layout.free[slot.positions]] for slot in layout.slots])
+    known &= np.isin(np.arange(len(places)), np.unique(places, return_index=True)[1])  # a shared value is drawn once
+    places = places[known]
+    matrix, x = covariance.to_numpy()[np.ix_(known, known)], np.tile(layout.pack(fit.estimates), (count, 1))
+    se = np.sqrt(np.diag(matrix))
+    values, vectors = np.linalg.eigh(matrix / np.outer(se, se))
+    root = (vectors * np.sqrt(values.clip(0))) @ vectors.T
+    se = se * np.exp(-x[0] * layout.log)[places]
+    steps = np.random.default_rng(seed).standard_normal((count, len(places))) @ root * se
+    x[:, places] = np.clip(x[:, places] + steps, layout.lower[places], layout.upper[places])
+    drawn = {slot: x[:, slot.positions].reshape(count, *slot.shape) for slot in layout.slots}
+    return {slot.name: np.exp(value) if slot.log else value for slot, value in drawn.items()}
+
+
+def prospects_with_series(
+    fit: Fit, draws: Mapping[str, np.ndarray] | None = None, recent_years: int | None = None
+) -> tuple[Prospect, dict[str, np.ndarray]]:
+    """As `prospects_of`, with those of `SERIES` that the model reports, each [draw, year]."""
     problem = fit.problem
     if not hasattr(problem.model, "prospect"):
         raise InputError(f"{fit.name}: its model has no method `prospect`, so its stock cannot be carried forward.")

@@ -19,7 +19,7 @@ class FittedCurve(NamedTuple):
     a, b: of `recruitment.CURVES`. The curve gives median recruitment; the mean is exp(sigma^2 / 2) times as much.
     sigma: the SD of the log residuals. With autocorrelation, their innovations have SD sigma sqrt(1 - rho^2).
     residuals: [..., pair], log observed less log predicted; NaN where a pair is missing.
-    identified: the curve fits better, by an F test at 5%, than both constant recruits and constant recruits per spawner.
+    identified: it fits better, by an F test at 5%, than both constant recruits and constant recruits per spawner.
     """
 
     a: np.ndarray

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxassess.biology.arrays import Values
-from jaxassess.biology.cohorts import survivorship
+from jaxassess.biology.life import Life
 from jaxassess.biology.mortality import baranov_share, solver_for, spawning_survival
 
 HIGHEST_F = 5.0
@@ -35,11 +35,26 @@ class Schedule(NamedTuple):
         alive = spawning_survival(f * self.selectivity, self.natural, self.f_before_spawning, self.m_before_spawning)
         return alive * self.spawner_weight
 
+    def life(self, plus_group: bool) -> Life:
+        """One year's schedule as the life of a stock with one fleet, whose fish weigh what they do in the catch."""
+        return Life(
+            natural=self.natural,
+            selectivity=self.selectivity[None],
+            landed_weight=self.catch_weight[None],
+            discard_weight=0 * self.catch_weight[None],
+            stock_weight=self.catch_weight,
+            spawner_weight=self.spawner_weight,
+            f_before_spawning=self.f_before_spawning,
+            m_before_spawning=self.m_before_spawning,
+            plus_group=plus_group,
+        )
+
 
 def per_recruit(f: Values, schedule: Schedule, plus_group: bool) -> tuple[Values, Values]:
     """Yield and SSB per recruit."""
-    alive = survivorship(f * schedule.selectivity + schedule.natural, plus_group)
-    return alive @ (schedule.caught(f) * schedule.catch_weight), alive @ schedule.spawning(f)
+    life, f = schedule.life(plus_group), f * np.ones(1)
+    alive = life.per_recruit(f)
+    return life.landings(alive, f)[0], life.ssb(alive, f)
 
 
 def equilibrium_yield(f: Values, schedule: Schedule, a: Values, b: Values, plus_group: bool) -> Values:

@@ -1,7 +1,8 @@
 """One year in the life of a stock, whatever model it came from: what per-recruit analysis and projections run on.
 
 The last axis is the class: an age, or an age and a length (all lengths of the youngest age first). F has one value
-for each fleet. Arrays may be numpy's or JAX's; use `jax.vmap` for many stocks or many values of F.
+for each fleet. Arrays may be numpy's or JAX's; axes for many stocks or many values of F may stand just before
+the class, so that F is [fleet, ...].
 """
 
 from dataclasses import dataclass, field
@@ -51,7 +52,7 @@ class Life:
 
     def fishing(self, f: Values) -> Values:
         """F by class, over all fleets."""
-        return (f[:, None] * self.selectivity).sum(axis=0)
+        return (f[..., None] * self.selectivity).sum(axis=0)
 
     def survival(self, f: Values) -> Values:
         """The share of each class that survives the year."""
@@ -62,8 +63,8 @@ class Life:
         total = self.fishing(f)
         if self.pulse:
             tiny = module_of(total).maximum(total, 1e-30)
-            return f[:, None] * self.selectivity * pulse_share(tiny, self.natural) / tiny
-        return f[:, None] * self.selectivity * mean_survival(total + self.natural)
+            return f[..., None] * self.selectivity * pulse_share(tiny, self.natural) / tiny
+        return f[..., None] * self.selectivity * mean_survival(total + self.natural)
 
     def landings(self, numbers: Values, f: Values) -> Values:
         """In weight, by fleet."""
@@ -79,21 +80,24 @@ class Life:
             self.fishing(f), self.natural, self.f_before_spawning, self.m_before_spawning
         )
         ssb = (alive * self.spawner_weight).sum(axis=-1)
-        return ssb if self.males is None else ssb * sex_ratio_factor(alive @ self.males, alive @ self.females)
+        if self.males is None:
+            return ssb
+        return ssb * sex_ratio_factor((alive * self.males).sum(axis=-1), (alive * self.females).sum(axis=-1))
 
     def aged(self, survivors: Values, recruits: Values) -> Values:
         """Next year's numbers: the survivors a year older and, if they have lengths, grown; and the recruits."""
         if self.growth is None:
             return next_year(survivors, recruits, self.plus_group)
-        grown = survivors.reshape(-1, len(self.growth)) @ self.growth
-        return next_year(grown.T, recruits * self.recruit_lengths, self.plus_group).T.ravel()
+        grown = survivors.reshape(*survivors.shape[:-1], -1, self.growth.shape[-1]) @ self.growth
+        by_length = next_year(grown.swapaxes(-1, -2), recruits * self.recruit_lengths, self.plus_group)
+        return by_length.swapaxes(-1, -2).reshape(survivors.shape)
 
     def per_recruit(self, f: Values) -> Values:
         """Numbers by class at the start of a year, for one recruit a year under a constant F."""
         if self.growth is None:
             return survivorship(self.fishing(f) + self.natural, self.plus_group)
         numbers, survival = 0.0 * self.natural, self.survival(f)
-        for _ in range(len(self.natural) // len(self.growth)):  # classes with lengths have no plus group
+        for _ in range(self.natural.shape[-1] // self.growth.shape[-1]):  # classes with lengths have no plus group
             numbers = self.aged(numbers * survival, 1.0)
         return numbers
 

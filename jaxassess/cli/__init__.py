@@ -9,6 +9,7 @@ from jaxassess.cli.assess import assess
 from jaxassess.cli.examples import examples
 from jaxassess.cli.inspect import inspect
 from jaxassess.cli.project import project
+from jaxassess.cli.refpoints import refpoints
 from jaxassess.cli.simest import simest
 from jaxassess.errors import InputError
 from jaxassess.version import __version__
@@ -16,7 +17,7 @@ from jaxassess.version import __version__
 BAD_INPUT = 2
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (assess, inspect, project, simest, examples):
+for command in (assess, inspect, refpoints, project, simest, examples):
     app.command()(command)
 
 

@@ -1,6 +1,7 @@
 """`jaxassess assess`: fit, bootstrap, peel and report."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,6 +10,7 @@ import typer
 from jaxassess.bundled import DEFAULT_EXAMPLE
 from jaxassess.cli import common
 from jaxassess.cli.common import figure, progress_bar, say
+from jaxassess.cli.refpoints import say_points
 from jaxassess.errors import InputError, require_count, require_known
 
 if TYPE_CHECKING:
@@ -42,7 +44,7 @@ def assess(
     solver: Annotated[str, typer.Option(metavar="newton|lbfgs", help="The minimiser.")] = "newton",
     max_iterations: Annotated[int, typer.Option(metavar="N", min=0, help="In each phase of the fit.")] = 500,
 ) -> None:
-    """Assess a stock: fit, bootstrap, retrospective and report."""
+    """Assess a stock: fit, bootstrap, retrospective, reference points and report."""
     import jaxassess as ja
     from jaxassess.data import cut_years
     from jaxassess.report.destination import replaceable
@@ -85,12 +87,27 @@ def assess(
     if fit.converged and peels:
         with progress_bar("Peels", peels) as advance:
             peeled = ja.retrospective(fit, peels, progress=advance)
-    results = gather(fit, boot, peeled)
+    results = _with_refpoints(gather(fit, boot, peeled), seed)
     _say_results(results)
     ja.save(out, results)
     say(f"Report: {out / 'report.html'}")
     if not fit.converged:
         raise typer.Exit(common.NOT_CONVERGED)
+
+
+def _with_refpoints(results: "Results", seed: int) -> "Results":
+    """Add the default reference points, where the model allows them."""
+    import jaxassess as ja
+
+    fit = results.fit
+    if not (fit.converged and hasattr(fit.problem.model, "prospect") and "ssb" in fit.estimates):
+        return results
+    try:
+        return replace(results, refpoints=ja.refpoints(results, seed=seed))
+    except Exception as error:  # whatever went wrong, the assessment itself stands and must be saved
+        note = f"There are no reference points, as they could not be computed ({type(error).__name__}: {error})."
+        say(note)
+        return replace(results, fit=replace(fit, notes=(*fit.notes, note)))
 
 
 def _say_plan(stock: "Stock", pairing: "Pairing", objective: str) -> None:
@@ -119,4 +136,6 @@ def _say_results(results: "Results") -> None:
         say(f"{words['label']}, {row.year}: {figure(row.estimate)} ({limits}) [{words['unit']}]{pattern}", 2)
     for row in boot.probabilities.itertuples() if boot else ():
         say(f"{row.quantity} against {figure(row.threshold)}: {row.below:.1%} below, {row.above:.1%} above", 2)
+    if results.refpoints:
+        say_points(results.refpoints)
     common.say_checks(results.checks)

@@ -31,12 +31,13 @@ def examples(
 
 def _list(kinds: dict[str, dict[str, Path]]) -> None:
     from jaxassess.data.formats.layout_scalars import SCALARS_FILE, read_toml
+    from jaxassess.data.life_table import SETTINGS_FILE, is_life_history
 
     for kind, entries in kinds.items():
         typer.echo("Studies" if kind == "simest" else kind.capitalize())
         width = max(map(len, entries), default=0)
         for name, path in entries.items():
-            toml = path / SCALARS_FILE if path.is_dir() else path
+            toml = path / (SETTINGS_FILE if is_life_history(path) else SCALARS_FILE) if path.is_dir() else path
             description = read_toml(toml).get("description", "") if toml.is_file() else ""
             line = f"  {name:{width}}  {' '.join(description.split())}"
             typer.echo(textwrap.fill(line, 110, subsequent_indent=" " * (width + 4)))

@@ -14,6 +14,7 @@ from jaxassess.data.formats.grids import is_workbook
 from jaxassess.data.formats.lowestoft import read_lowestoft
 from jaxassess.data.formats.lowestoft_files import Header, read_header
 from jaxassess.data.formats.noaa_vpa import is_noaa_vpa, read_noaa_vpa
+from jaxassess.data.life_table import is_life_history
 from jaxassess.data.limits import MAX_FILES, require_at_most
 from jaxassess.data.stock import Stock
 from jaxassess.data.text import Line, head_lines, read_text
@@ -34,14 +35,19 @@ def read(source: str | os.PathLike[str] | Mapping[str, Any]) -> Stock:
         return layout.read_mapping(source)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f'Cannot read a {type(source).__name__}. Give a path, or tables as {{"catch_at_age": frame}}.')
-    path = _locate(os.fspath(source))
+    path = locate(os.fspath(source))
+    if is_life_history(path):
+        raise InputError(
+            f"{source}: is a life-history table, with no data to assess. Use: jaxassess refpoints {source}"
+        )
     try:
         return _read_folder(path) if path.is_dir() else _read_file(path)
     except OSError as error:
         raise InputError(f"{error.filename or path}: cannot be read ({error.strerror}).") from error
 
 
-def _locate(name: str) -> Path:
+def locate(name: str) -> Path:
+    """The file, folder or bundled example of this name."""
     path = Path(os.path.expanduser(name))
     if name and (os.path.isfile(path) or os.path.isdir(path)):
         return path

@@ -1,5 +1,6 @@
 """The results folder: which files a fit and each analysis become. docs/results.md describes them."""
 
+import shutil
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
+from jaxassess.advice.point_result import RefPoints
 from jaxassess.advice.projection.result import Projection
 from jaxassess.analysis.bootstrap import Bootstrap
 from jaxassess.analysis.result import Fit
@@ -18,7 +20,8 @@ from jaxassess.data import read, write_folder
 from jaxassess.engine import Problem
 from jaxassess.errors import InputError
 from jaxassess.models.pairing import pair
-from jaxassess.report.destination import staged
+from jaxassess.report.destination import MANIFEST, replaceable, staged
+from jaxassess.report.points_folder import read_points, write_points, write_points_alone
 from jaxassess.report.projection_folder import read_projection, require_room, write_projection
 from jaxassess.report.results import Results, gather
 from jaxassess.report.store import Reader, Writer
@@ -29,12 +32,15 @@ FIT_TABLES = ("timeseries", "at_age", "derived", "parameters", "residuals", "pha
 
 
 def save(
-    folder: str | PathLike[str], fit: Fit | Results | StudyResult | Projection, *analyses: Any, report: bool = True
+    folder: str | PathLike[str],
+    fit: Fit | Results | StudyResult | Projection | RefPoints,
+    *analyses: Any,
+    report: bool = True,
 ) -> Path:
     """Write a fit and its analyses, with the data, the settings and report.html, to `folder`.
 
     Earlier results there are replaced, all at once. Any other file is left alone.
-    A study's result or a projection is saved in the same way, by itself.
+    A study's result or a projection is saved in the same way, by itself; reference points may be.
     """
     if isinstance(fit, StudyResult):
         if analyses:
@@ -49,25 +55,45 @@ def save(
         with staged(Path(folder)) as scratch:
             write_projection(fit, scratch, report=report)
         return Path(folder)
+    if isinstance(fit, RefPoints):
+        if analyses or ((Path(folder) / "parameters.csv").is_file() and (Path(folder) / "summary.json").is_file()):
+            raise InputError("To keep reference points with an assessment, use save(folder, fit, ..., points).")
+        with staged(Path(folder)) as scratch:
+            write_points_alone(fit, scratch, report=report)
+        return Path(folder)
     results = gather(fit, *analyses)
     with staged(Path(folder)) as scratch:
-        writer = Writer(scratch)
-        _write_fit(writer, results.fit)
-        writer.summary["checks"] = [asdict(check) for check in results.checks]
-        writer.summary |= {"mohn_rho": None, "bootstrap": None, "seed": None}
-        for name, analysis in results.analyses.items():
-            CODECS[name][0](writer, analysis)
-        writer.summary["analyses"] = list(results.analyses)
-        writer.close()
-        if report:
-            from jaxassess.report.page import write_report  # matplotlib is slow to import
-
-            write_report(results, scratch)
+        _write_results(results, scratch, report=report)
     return Path(folder)
 
 
+def add_refpoints(folder: Path, results: Results, points: RefPoints) -> None:
+    """Put reference points into the folder that `results` came from. Only earlier reference points are replaced."""
+    with staged(folder) as scratch:
+        _write_results(gather(results, points), scratch, report=True)
+        for name in replaceable(folder):
+            if not (name == MANIFEST or Path(name).name.startswith("refpoints") or (scratch / name).exists()):
+                (scratch / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(folder / name, scratch / name)
+
+
+def _write_results(results: Results, folder: Path, *, report: bool) -> None:
+    writer = Writer(folder)
+    _write_fit(writer, results.fit)
+    writer.summary["checks"] = [asdict(check) for check in results.checks]
+    writer.summary |= {"mohn_rho": None, "bootstrap": None, "seed": None}
+    for name, analysis in results.analyses.items():
+        CODECS[name][0](writer, analysis)
+    writer.summary["analyses"] = list(results.analyses)
+    writer.close()
+    if report:
+        from jaxassess.report.page import write_report  # matplotlib is slow to import
+
+        write_report(results, folder)
+
+
 def load(folder: str | PathLike[str], *, problem: Problem | None = None) -> Any:
-    """Open saved results: a `Results`, `Projection` or `StudyResult`. Nothing is refitted, and no code is run.
+    """Open saved results: a `Results`, `RefPoints`, `Projection` or `StudyResult`. No fit or code is run.
 
     problem: for a model of your own, which is code and so is not saved; needed only to analyse the fit further.
     """
@@ -77,6 +103,8 @@ def load(folder: str | PathLike[str], *, problem: Problem | None = None) -> Any:
             return read_study(reader)
         if reader.summary.get("kind") == "projection":
             return read_projection(reader)
+        if reader.summary.get("kind") == "refpoints":
+            return read_points(reader)
         fit = _read_fit(reader, problem)
         return Results(fit=fit, **{name: CODECS[name][1](reader, fit) for name in reader.summary["analyses"]})
 
@@ -152,4 +180,5 @@ def _read_retrospective(reader: Reader, fit: Fit) -> Retrospective:
 CODECS: dict[str, tuple[Any, Any]] = {
     "bootstrap": (_write_bootstrap, _read_bootstrap),
     "retrospective": (_write_retrospective, _read_retrospective),
+    "refpoints": (write_points, read_points),
 }

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from jaxassess.report.document import write_page
+from jaxassess.report.points_page import points_section, status_section
 from jaxassess.report.results import Results
 from jaxassess.report.sections import (
     bootstrap,
@@ -20,7 +21,9 @@ from jaxassess.report.sections import (
 SECTIONS = (
     status.state,
     status.checks,
+    lambda results: status_section(results.refpoints),
     trends.section,
+    lambda results: points_section(results.refpoints),
     curves.section,
     fits.section,
     compositions.section,
@@ -45,5 +48,5 @@ def write_report(results: Results, folder: Path) -> None:
         [section(results) for section in SECTIONS],
         folder,
         subtitle=stock.description if stock else "",
-        banners=status.banners(results),
+        banners=status.fit_banners(results.fit),
     )

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
+from jaxassess.advice.point_result import RefPoints
 from jaxassess.analysis.bootstrap import Bootstrap
 from jaxassess.analysis.result import Fit
 from jaxassess.analysis.retrospective import Retrospective
 from jaxassess.checks import Check
 from jaxassess.errors import InputError
 
-ANALYSES: dict[str, type] = {"bootstrap": Bootstrap, "retrospective": Retrospective}
+ANALYSES: dict[str, type] = {"bootstrap": Bootstrap, "retrospective": Retrospective, "refpoints": RefPoints}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -19,6 +20,7 @@ class Results:
     fit: Fit
     bootstrap: Bootstrap | None = None
     retrospective: Retrospective | None = None
+    refpoints: RefPoints | None = None
 
     @property
     def analyses(self) -> dict[str, Any]:
@@ -41,7 +43,7 @@ def gather(fit: Fit | Results, *analyses: Any) -> Results:
         name = next((name for name, kind in ANALYSES.items() if isinstance(analysis, kind)), None)
         if name is None:
             raise InputError(f"A {type(analysis).__name__} cannot be saved with a fit.")
-        if (analysis.fit.name, analysis.fit.objective) != (fit.name, fit.objective):
+        if analysis.fit is None or (analysis.fit.name, analysis.fit.objective) != (fit.name, fit.objective):
             raise InputError(f"This {name} was made from another fit.")
         found[name] = analysis
     return Results(fit=fit, **found)

@@ -5,7 +5,7 @@ in a peel, the later ones are unfished and observed by nothing.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -13,8 +13,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxassess.biology.equilibrium import Schedule, f_msy
+from jaxassess.biology.life import Prospect
 from jaxassess.biology.selectivity import logistic
 from jaxassess.engine import Prediction
+from jaxassess.errors import InputError
 from jaxassess.models.stock_reduction.dynamics import project, unfished, year_of
 from jaxassess.models.stock_reduction.solving import reduce_stock
 
@@ -77,3 +79,14 @@ class StockReduction:
         }
         excess = jnp.log(jnp.maximum(run.f / LARGEST_F, 1.0)) ** 2
         return Prediction(predicted, {"final_depletion": run.depletion[last], "f_excess": excess}, derived)
+
+    def prospect(self, p: dict[str, Array], data: dict[str, Any], recent: int | None) -> Prospect:
+        """By default the last year stands for the future."""
+        if not self.scaled:
+            raise InputError("A catch curve gives the stock no size or weights, so it cannot be carried forward.")
+        derived, schedule = self(p, data).derived, schedule_of(p, data)
+        rows = data["last"] - jnp.arange(recent or 1)
+        life = Schedule(*(table[rows].mean(axis=0) for table in schedule)).life(self.plus_group)
+        life = replace(life, stock_weight=data["stock_weight"][rows].mean(axis=0), first_age=self.first_age)
+        _, a, b = unfished(schedule, derived["unfished_recruits"], p["steepness"], self.plus_group)
+        return Prospect(life, derived["numbers"][data["last"] + 1], {"beverton_holt": (a, b)})

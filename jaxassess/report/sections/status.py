@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from jaxassess.analysis.result import Fit
+from jaxassess.checks import Check
 from jaxassess.report.records import Block, Card, Cards, Notice, Section, Table, Text
 from jaxassess.report.results import Results
 from jaxassess.report.sections.common import column, has_width, headline, interval_method, time_series
@@ -11,9 +13,9 @@ from jaxassess.report.wording import MISSING, Names, number, plain, signed, span
 _DIGITS = 3
 
 
-def banners(results: Results) -> list[Notice]:
+def fit_banners(fit: Fit) -> list[Notice]:
     """What a reader must know before any number."""
-    fit, found = results.fit, []
+    found = []
     if not fit.converged:
         text = "The numbers below are where the search stopped. Do not use them for advice. See the checks."
         found.append(Notice("The fit did not converge.", text, "danger"))
@@ -29,12 +31,12 @@ def state(results: Results) -> Section:
         text = "This model reports no time series. Its estimates are in the tables below."
         return Section("Summary", [Text(text), *_chances(results, series, names)])
     cards = [_card(results, name, series[name], names) for name in headline(list(series))]
+    rest = ": no reference points are implied, and nothing here says whether the stock is overfished."
+    if results.refpoints:
+        rest = '. For reference points, see "Stock status".'
     blocks: list[Block] = [
         Cards(cards),
-        Text(
-            f"{interval_method(results)} Each value is set against its own history only: no reference points are "
-            "implied, and nothing here says whether the stock is overfished."
-        ),
+        Text(f"{interval_method(results)} Each value is set against its own history only{rest}"),
     ]
     if results.retrospective:
         text = "The rho-adjusted value is the estimate divided by (1 + Mohn's rho). No other number here is adjusted."
@@ -44,13 +46,12 @@ def state(results: Results) -> Section:
 
 def checks(results: Results) -> Section:
     """Every check, warnings first."""
-    return Section(
-        "Checks",
-        [
-            Notice("Passed", check.message, "good") if check.passed else Notice("Warning", check.message, "warning")
-            for check in sorted(results.checks, key=lambda check: check.passed)
-        ],
-    )
+    return Section("Checks", [notice_of(check) for check in sorted(results.checks, key=lambda check: check.passed)])
+
+
+def notice_of(check: Check) -> Notice:
+    """A check on the page."""
+    return Notice("Passed", check.message, "good") if check.passed else Notice("Warning", check.message, "warning")
 
 
 def _card(results: Results, name: str, rows: pd.DataFrame, names: Names) -> Card:
