@@ -107,6 +107,7 @@ def write_report(result: Projection, folder: Path) -> None:
         result.name,
         [_overview(result), _fans(result), _by_year(result), assumed],
         folder,
-        subtitle=f"Projection. Starting populations: {result.starts:,}. Runs of each: {result.runs:,}. Seed: {result.seed}.",
+        subtitle=f"Projection. Starting populations: {result.starts:,}. Runs of each: {result.runs:,}. "
+        f"Seed: {result.seed}.",
         banners=[Notice("Warning", check.message, "warning") for check in result.checks if not check.passed],
     )

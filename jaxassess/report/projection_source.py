@@ -33,7 +33,7 @@ def project(
     seed: int | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Projection:
-    """Project every bootstrap replicate `runs` times under each policy, on the same random numbers. Nothing is refitted.
+    """Project every bootstrap replicate `runs` times under each policy, on the same random numbers, with no refit.
 
     source: an assessment, its results folder, or an AGEPRO .INP file, which brings its own defaults for the rest.
     policies: such as "f=0.2" or "Plan A: quota=500, f=0.75*last". By default last year's F, its landings, and F = 0.

@@ -34,12 +34,10 @@ def last_harvest(fit: Fit, kind: str) -> float | None:
     return float((life.landings(numbers, f[None]) + (kind == "catch") * life.discards(numbers, f[None]))[0])
 
 
-def _recruits_are_estimated(fit: Fit) -> bool:
-    """Whether the recruits of the year after the last are themselves a parameter, as they may be in a VPA."""
-    if "numbers" not in fit.estimates:
-        return False
-    vectors = (fit.estimates[name] for name in fit.problem.parameters if fit.estimates[name].ndim == 1)
-    return any(np.isclose(values, fit.estimates["numbers"][-1].flat[0], rtol=1e-12, atol=0).any() for values in vectors)
+def _is_parameter(recruits: float, fit: Fit, draws: dict[str, np.ndarray]) -> bool:
+    """Whether the first start's recruits were themselves estimated, as they may be in a VPA."""
+    vectors = (draws[name][0] for name in fit.problem.parameters if draws[name].ndim == 2)
+    return recruits > 0 and any(np.isclose(values, recruits, rtol=1e-12, atol=0).any() for values in vectors)
 
 
 def outlook_of_fit(fit: Fit, boot: Bootstrap | None, settings: ProjectionSettings) -> Outlook:
@@ -82,7 +80,7 @@ def outlook_of_fit(fit: Fit, boot: Bootstrap | None, settings: ProjectionSetting
     years = history["recruitment"][0]
     recruits, words, own = future_recruits(settings.recruitment, years, ssb_in(years - lag), draws["recruitment"])
     draw_first = settings.recruitment.draw_first
-    keep = _recruits_are_estimated(fit) if draw_first is None else not draw_first
+    keep = bool(_is_parameter(numbers[0, 0], fit, draws)) if draw_first is None else not draw_first
     known = fit.labels["quantities"]
     labels = {name: known[name] for name in history}
     unit = known.get("biomass", known["recruitment"])["unit"]

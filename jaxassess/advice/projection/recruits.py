@@ -28,9 +28,8 @@ def fit_shepherd(spawners: np.ndarray, young: np.ndarray, autocorrelated: bool) 
     fit = FittedCurve(*(np.array(field)[best, np.arange(len(best))] for field in zip(*fits, strict=True)))
     c, freedom = SHEPHERD_POWERS[best], np.isfinite(fit.residuals).sum(axis=-1) - 2 - autocorrelated
     sigma = fit.sigma * np.sqrt(freedom / (freedom - 1))  # c takes one more degree of freedom
-    return fit._replace(
-        a=fit.a / fit.b, b=fit.b ** (1 / c), sigma=sigma, identified=(best > 0) & (best < len(fits) - 1)
-    ), c
+    identified = fit.identified & (best > 0) & (best < len(fits) - 1)
+    return fit._replace(a=fit.a / fit.b, b=fit.b ** (1 / c), sigma=sigma, identified=identified), c
 
 
 def future_recruits(

@@ -1,4 +1,4 @@
-"""The input file (.INP) of NOAA's AGEPRO, version 4. Whatever would change a result and is not implemented is refused."""
+"""The input file (.INP) of NOAA's AGEPRO, version 4. What is not implemented is refused by name."""
 
 import re
 from dataclasses import dataclass
@@ -187,7 +187,8 @@ def _settings(found: dict[str, _Section], first: int, kinds: tuple[str, ...]) ->
         span = kinds[1 : max(year - first + 1, 0)]
         if "f" not in span or set(span[span.index("f") :]) != {"f"}:
             raise section.fault(
-                "only rebuilding under F is implemented: after the first year and any quotas that follow it, every year up to the target's needs harvest code 0"
+                "only rebuilding under F is implemented: after the first year and any quotas that "
+                "follow it, every year up to the target's needs harvest code 0"
             )
         start = first + 1 + span.index("f")
         settings["rebuild"] = {"first_year": start, "year": year, "ssb": target, "probability": percent / 100}
