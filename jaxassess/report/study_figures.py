@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from jaxassess.report.figures import BLUE, GREY, INK, ORANGE, Boxes, Mark, Panel, Points, Rule, draw
+from jaxassess.report.figures import BLUE, GREY, INK, ORANGE, Boxes, Line, Mark, Panel, Points, Rule, draw
 from jaxassess.report.figures.canvas import text_width
 from jaxassess.report.records import Figure
 from jaxassess.simulation.measures import RATIO_PERCENTILES, VERDICTS, log2_ratio
@@ -92,3 +92,20 @@ def by_year(name: str, rows: pd.DataFrame, labels: Mapping[int, str], heading: s
     narrow = max(text_width(panel.title, bold=True) for panel in panels) < 200 and years[1] - years[0] < 30
     svg = draw(panels, columns=min(len(panels), 3 if narrow and len(panels) != 4 else 2), height=90)
     return Figure(f"{name} by year", f"{name} by year, in each scenario ({heading}).", svg)
+
+
+def by_f(curves: pd.DataFrame, best: pd.DataFrame, labels: Mapping[int, str], heading: str) -> Figure:
+    """One panel for each row of `best`: yield, risk and their difference against F."""
+    panels = []
+    for number, f, objective in zip(best["scenario"], best["optimal_f"], best["objective"], strict=True):
+        own = curves[curves["scenario"] == number]
+        marks = [
+            Line(own["f"], own["objective"] + own["risk"], colour=GREY, dashed=True, label="yield / maximum"),
+            Line(own["f"], own["risk"], colour=ORANGE, label="risk"),
+            Line(own["f"], own["objective"], label="objective"),
+            Points(f, objective, colour=INK, size=5, label="optimum"),
+        ]
+        panels.append(Panel(labels[number], marks, x_label="F", whole_x=False, y_span=[0, 1]))
+    narrow = max(text_width(panel.title, bold=True) for panel in panels) < 200
+    svg = draw(panels, columns=min(len(panels), 3 if narrow else 2), height=90)
+    return Figure("Yield and risk by F", f"Yield, risk and the objective by F, in each scenario ({heading}).", svg)

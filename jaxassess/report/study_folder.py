@@ -17,12 +17,15 @@ from jaxassess.report.store import Reader, Writer
 from jaxassess.simulation.result import StudyResult
 
 TABLES = {"table": "simest", "by_year": "simest_by_year", "convergence": "convergence"}
+GRID_TABLES = {"optimum": "optimum", "by_f": "simest_by_f"}
 
 
 def write_study(result: StudyResult, folder: Path, *, report: bool) -> None:
     """Fill an empty folder."""
     writer = Writer(folder)
     for attribute, name in TABLES.items():
+        writer.table(name, getattr(result, attribute))
+    for attribute, name in GRID_TABLES.items() if result.optimum is not None else ():
         writer.table(name, getattr(result, attribute))
     parts = result._parts()
     writer.table("replicates", next(parts))
@@ -38,6 +41,7 @@ def write_study(result: StudyResult, folder: Path, *, report: bool) -> None:
         **{key: getattr(result, key) for key in ("name", "description", "seed", "factors")},
         "replicates": result.requested,
         "scenarios": len(result.convergence),
+        "optimum": result.optimum is not None,
         "checks": [asdict(check) for check in result.checks],
         "settings": settings,
     }
@@ -69,9 +73,10 @@ def read_study(reader: Reader) -> StudyResult:
             raise InputError(f"{home}: has been moved or written over since it was opened. Load it again.")
         yield Reader(home).table("replicates")
 
+    tables = TABLES | (GRID_TABLES if summary.get("optimum") else {})
     return StudyResult(
         **{key: summary[key] for key in ("name", "description", "seed", "settings")},
-        **{attribute: reader.table(name) for attribute, name in TABLES.items()},
+        **{attribute: reader.table(name) for attribute, name in tables.items()},
         requested=summary["replicates"],
         factors=tuple(summary["factors"]),
         _parts=parts,

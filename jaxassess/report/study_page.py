@@ -28,7 +28,8 @@ Column = tuple[str, Sequence[str]]
 def write_report(result: StudyResult, settings: Mapping[str, Any], folder: Path) -> None:
     """Write folder/report.html, and each of its figures under folder/figures."""
     page = _Page(result)
-    sections = [page.design(), page.verdicts(), page.cells(), page.by_scenario(), page.by_year(), page.measures()]
+    sections = [page.design(), page.optimum(), page.verdicts(), page.cells()]
+    sections += [page.by_scenario(), page.by_year(), page.measures()]
     facts = dict(_flattened(settings)) | {f"version of {name}": text for name, text in versions().items()}
     columns = [("Setting", list(facts)), ("Value", list(facts.values()))]
     caption = "The study's settings, and the versions that wrote this page."
@@ -83,6 +84,25 @@ class _Page:
             columns: list[Column] = [("Factor", result.factors), ("Levels", levels)]
             blocks.append(Table("The factors of the study.", columns, words=["Factor", "Levels"]))
         return Section("What was simulated", blocks)
+
+    def optimum(self) -> Section:
+        best, curves = self.result.optimum, self.result.by_f
+        if best is None or curves is None:
+            return Section("The best F", [])
+        text = (
+            "The objective is the mean cumulative yield, as a share of its maximum over F, minus the risk: "
+            "the share of years with SSB below the limit. Every F meets the same random numbers."
+        )
+        columns: list[Column] = [
+            ("Optimal F", [f"{f:g}" for f in best["optimal_f"]]),
+            ("Objective", [f"{value:.3f}" for value in best["objective"]]),
+            ("Maximum yield", numbers(best["max_yield"])),
+            ("Yield at the optimum", numbers(best["yield_at_optimum"])),
+            ("Risk", _with_error(best, "risk", ".3f")),
+        ]
+        table = self._table("The F with the highest objective.", best, columns)
+        figure = study_figures.by_f(curves, best.head(MOST_PANELS), self.labels, self.heading)
+        return Section("The best F", [Text(text), table, figure])
 
     def verdicts(self) -> Section:
         if not self.estimated:

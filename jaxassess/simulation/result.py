@@ -22,6 +22,7 @@ class StudyResult:
     table: one row for each scenario and quantity, with the years of a series pooled.
     by_year: the same for each year of each series.
     convergence: one row for each scenario.
+    optimum, by_f: for harvest strategies run on a grid of F, the best F of each scenario, and its whole curve.
     """
 
     name: str
@@ -33,6 +34,8 @@ class StudyResult:
     table: pd.DataFrame
     by_year: pd.DataFrame
     convergence: pd.DataFrame
+    optimum: pd.DataFrame | None = None
+    by_f: pd.DataFrame | None = None
     _parts: Callable[[], Iterator[pd.DataFrame]] = field(repr=False)  # of `replicates`, all with the same columns
 
     def __repr__(self) -> str:
@@ -72,6 +75,10 @@ def _checks(result: StudyResult) -> Iterator[Check]:
         if count := int(table[column].sum()):
             names = listing(list(table["quantity"][table[column] > 0].unique()))
             yield Check(f"study_{column}", False, f"{count:,} values of {names} from converged replicates {words}.")
+    if result.optimum is not None and result.optimum["at_edge"].any():
+        edges = [str(number) for number in result.optimum["scenario"][result.optimum["at_edge"]]]
+        message = f"The best F is at an end of f_grid in scenario{'s' * (len(edges) > 1)} {listing(edges)}."
+        yield Check("study_optimum", False, f"{message} A better one may lie beyond it.")
     if result.requested < FEW_REPLICATES:
         message = f"With under {FEW_REPLICATES} replicates a scenario, percentiles and verdicts are rough. Run more."
         yield Check("study_replicates", False, message)

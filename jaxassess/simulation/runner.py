@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from jaxassess.engine.threads import in_order
 from jaxassess.errors import InputError, require_count
 from jaxassess.simulation.checkpoints import Checkpoints
 from jaxassess.simulation.cluster import on_cluster
+from jaxassess.simulation.optimum import optimum_tables, split_curve
 from jaxassess.simulation.plan import BATCH, Outcome, Plan, Scenario
 from jaxassess.simulation.result import StudyResult
 from jaxassess.simulation.tables import Tally, joined
@@ -72,6 +74,7 @@ def run_plan(
     if store:
         store.create()
     tasks = [(one, batch) for one in distinct for batch in batches if not (store and store.read(one.key, batch))]
+    curves = {}
     to_run = {(scenario.key, batch) for scenario, batch in tasks}
     with closing(_locally(tasks, workers) if scheduler is None else on_cluster(tasks, scheduler)) as fresh:
         for scenario in distinct:
@@ -86,8 +89,14 @@ def run_plan(
                 outcomes.append(outcome)
                 if progress:
                     progress(len(batch) * copies[scenario.key])
-            tally.add(scenario.key, joined(outcomes))
-    return tally.result()
+            outcome, curves[scenario.key] = split_curve(joined(outcomes))
+            tally.add(scenario.key, outcome)
+    result = tally.result()
+    numbered = {i: curve for i, one in enumerate(plan.scenarios, 1) if (curve := curves[one.key]) is not None}
+    if not numbered:
+        return result
+    tables: dict[str, Any] = optimum_tables(numbered, result.convergence[[*result.factors, "scenario"]])
+    return replace(result, **tables)
 
 
 def _locally(tasks: Sequence[tuple[Scenario, range]], workers: int | None) -> Generator[Outcome, None, None]:

@@ -6,7 +6,7 @@ import itertools
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -21,6 +21,7 @@ from jaxassess.engine.user_model import fingerprint
 from jaxassess.errors import InputError, require_known
 from jaxassess.models.objective_file import Source, bundled_tables, dotted, merged
 from jaxassess.settings import Settings, validated
+from jaxassess.simulation.optimum import COLUMNS, GRID, OPTIMUM
 from jaxassess.simulation.plan import Plan, Scenario
 from jaxassess.simulation.scores import Scores, labels_of
 from jaxassess.simulation.self_test import SelfTest, default_quantities
@@ -102,7 +103,12 @@ def plan_study(
             levels |= {"estimator": name} if len(study.estimators) > 1 else {}
             own = {part: parts[part] for part in PARTS[:2]} | {"estimator": parts["estimators"].get(name)}
             key = _digest(own, study.seed, study.quantities, study.longevity, _data_of(own["operating_model"]))
-            trial = Trial(key=key, seed=study.seed, where=where, scores=study.scores(), **own)
+            scores = study.scores()
+            if "kind" in own["operating_model"] and own["operating_model"].get("f_grid"):
+                for taken in sorted({*factors} & {*COLUMNS, *OPTIMUM}):
+                    raise InputError(f"{where}, factors.{taken}: with an f_grid, that names a column. Rename it.")
+                scores = replace(scores, names=[*scores.names, *GRID])
+            trial = Trial(key=key, seed=study.seed, where=where, scores=scores, **own)
             if key not in checked:
                 _check(trial, levels)
                 checked.add(key)
@@ -130,15 +136,28 @@ def _check(trial: Trial, levels: Mapping[str, Any]) -> None:
 
 
 def _beside(operating_model: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """A study file's stock is looked for beside it first."""
-    stock = operating_model.get("stock")
-    found = isinstance(stock, str) and (folder / stock).exists()
-    return operating_model | {"stock": str(folder / str(stock))} if found else operating_model
+    """A study file's stock, or results folder, is looked for beside it first."""
+    named = {key: operating_model.get(key) for key in ("stock", "results")}
+    paths = {key: folder / name for key, name in named.items() if isinstance(name, str)}
+    return operating_model | {key: str(path) for key, path in paths.items() if path.exists()}
+
+
+def inputs_digest(operating_model: Mapping[str, Any]) -> str:
+    """A digest of an operating model's settings, and of the files that they name."""
+    objective = operating_model.get("objective")
+    text = Path(objective).read_bytes() if isinstance(objective, str) and Path(objective).is_file() else b""
+    return _digest(operating_model, _data_of(operating_model), text)
 
 
 def _data_of(operating_model: Mapping[str, Any]) -> str:
     """A digest of the stock's files, so that a run is not resumed after they have changed."""
-    stock = operating_model.get("stock")
+    stock, kind = operating_model.get("stock"), operating_model.get("kind")
+    if kind in ("age_strategy", "hindsight"):  # their folders need not be stocks
+        source = operating_model.get("results", stock)
+        if isinstance(source, str | Path) and Path(source).is_dir():
+            return _digest([path.read_bytes() for path in sorted(Path(source).glob("*.*")) if path.is_file()])
+        if kind == "age_strategy" and isinstance(source, str | Path) and Path(source).is_file():
+            return _digest(Path(source).read_bytes())
     return _digest(read(stock)) if isinstance(stock, str) and Path(stock).exists() else ""
 
 
@@ -151,7 +170,9 @@ def _levels(name: str, table: Mapping[str, Any], study: Study, where: str) -> li
         require_known(table, ("set", "values"), "key", place)
         if not (isinstance(table.get("set"), str) and isinstance(table.get("values"), list)):
             raise InputError(f"{place}: needs a key to `set`, and a list of `values`.")
-        levels: list[tuple[Any, Any]] = [(value if np.isscalar(value) else str(value), {table["set"]: value}) for value in table["values"]]
+        levels: list[tuple[Any, Any]] = [
+            (value if np.isscalar(value) else str(value), {table["set"]: value}) for value in table["values"]
+        ]
     else:
         levels = list(table.items())
     if not levels or len({level for level, _ in levels}) < len(levels):

@@ -25,6 +25,9 @@ from jaxassess.simulation.scores import Scores
 OPERATING_MODELS = {
     "model": ("operating", "ModelSettings", "ModelRun"),
     "life_history": ("life_history", "LifeHistorySettings", "LifeHistory"),
+    "age_strategy": ("age_strategy", "AgeSettings", "AgeStrategy"),
+    "shrimp_strategy": ("shrimp_strategy", "ShrimpSettings", "ShrimpStrategy"),
+    "hindsight": ("hindsight", "HindsightSettings", "Hindsight"),
 }
 LEVELS = (80, 95)
 PROCESS, OBSERVATION = 0, 1  # the streams of a replicate's random numbers
@@ -186,7 +189,9 @@ def _truth_from(result: Any) -> Truth:
     stock, values = result if isinstance(result, tuple) and len(result) == 2 else (None, result)
     if not (isinstance(values, Mapping) and isinstance(stock, Stock | None)):
         raise InputError("an operating model must return (Stock, dict of true values), or the dict alone.")
-    return Truth(Sample(stock) if stock else None, {name: np.asarray(value, dtype=float) for name, value in values.items()})
+    return Truth(
+        Sample(stock) if stock else None, {name: np.asarray(value, dtype=float) for name, value in values.items()}
+    )
 
 
 def _observer(table: Mapping[str, Any]) -> Callable[[Any, np.random.Generator], Sample]:
