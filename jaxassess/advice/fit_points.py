@@ -22,6 +22,7 @@ from jaxassess.errors import InputError, require_known
 from jaxassess.settings import validated
 
 CURVE_NAMES = {"beverton_holt": "Beverton-Holt", "ricker": "Ricker"}
+FLAT = 0.003  # Beverton-Holt's b over unfished SSB, at a steepness of about 0.99
 
 
 class History(NamedTuple):
@@ -166,11 +167,17 @@ def _curve(
             notes.append("MSY and its SSB are per unfished recruit. Set recruits to scale them.")
         return Recruitment(curve=given_curve(settings, prospect.life, unfished))
     if own and not settings.refit_curve:
+        a, b = prospect.curves[own[0]]
+        if seed is None and own[0] == "beverton_holt" and b[0] < FLAT * a[0] * unfished_spawners(prospect.life)[0]:
+            return Recruitment(
+                no_curve="The model's own curve has a steepness of about 1, so F_MSY would only be F_max. "
+                "Give a steepness to assume one, or set refit_curve=true."
+            )
         notes.append(
             f"F_MSY rests on the model's own {CURVE_NAMES[own[0]]} curve. "
             "If the model fixes that curve's shape or gives it a prior, F_MSY follows from that assumption."
         )
-        return Recruitment(curve=(own[0], *prospect.curves[own[0]]))
+        return Recruitment(curve=(own[0], a, b))
     if ssb.shape[1] < FEWEST_PAIRS:
         return Recruitment(
             no_curve=f"Fitting a curve needs {FEWEST_PAIRS} years of SSB and recruits. Give a steepness."

@@ -71,14 +71,15 @@ def fit_curve(ssb: np.ndarray, recruits: np.ndarray, lag: int, curve: str, autoc
         return np.exp(place) * (1 / scale if curve == "ricker" else scale)
 
     def shape_at(place: np.ndarray) -> np.ndarray:
-        return np.log(np.maximum(CURVES[curve].recruits(spawners, 1.0, b_at(place)), 1e-300))
+        return np.where(present, np.log(CURVES[curve].recruits(spawners, 1.0, b_at(place))), 0.0)
 
-    with np.errstate(all="ignore"):  # replicates without pairs
+    with np.errstate(all="ignore"):  # replicates without pairs, and Ricker curves that fall to 0
         for rounds_left in reversed(range(6 if autocorrelated else 1)):
             place = np.zeros_like(scale)
             for step, side in ((1.0, int(REACH)), *((0.25**k, 3) for k in range(1, 10))):
                 tried = np.stack([np.clip(place + step * k, -REACH, REACH) for k in range(-side, side + 1)])
-                best = np.stack([misfit(shape_at(one))[0] for one in tried]).argmin(axis=0)
+                misfits = np.stack([misfit(shape_at(one))[0] for one in tried])
+                best = np.where(np.isnan(misfits), np.inf, misfits).argmin(axis=0)
                 place = np.take_along_axis(tried, best[None], axis=0)[0]
             squares, level = misfit(shape_at(place))
             residuals = (logs - level - shape_at(place)) * present
