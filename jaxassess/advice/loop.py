@@ -157,5 +157,5 @@ def run_years(
             extras=record(view, f, memory, now) if record else None,
         )
 
-    first = Start(*(jnp.asarray(part, float) for part in start[:3]), start.rule_memory, start.recruitment_memory)
+    first = start._replace(**{name: jnp.asarray(getattr(start, name), float) for name in ("numbers", "past_ssb", "f")})
     return jax.lax.scan(one_year, first, ((jnp.arange(years) == 0) & keep_first_recruits, drivers))[1]

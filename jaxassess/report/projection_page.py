@@ -26,7 +26,7 @@ def _medians(rows: pd.DataFrame) -> list[tuple[str, list[str]]]:
     for name, heading in HEADLINES.items():
         own = rows[rows["quantity"] == name]
         if len(own):
-            spans = [span(*ends, 3) if ends[1] > ends[0] * 1.0001 else "" for ends in own[["p5", "p95"]].to_numpy()]
+            spans = [span(low, high, 3) if high > low * 1.0001 else "" for low, high in own[["p5", "p95"]].to_numpy()]
             columns += [(heading, numbers(own["p50"], 3)), ("5-95%", spans)]
     return columns
 

@@ -89,6 +89,12 @@ def test_a_policy_repeats_its_last_step():
     assert (name, kinds, values.ravel().tolist()) == ("Plan A", ("quota", "quota", "f", "f"), [500, 400, 0.3, 0.3])
 
 
+def test_recruitment_models_are_chosen_by_the_year_of_spawning(tmp_path):
+    models = "10 1 50\n3 14\n1 0\n0 1\n0.5 0.5\n1 0\n2\n1 3\n3\n40 10 20"
+    result = ja.project(write_case(tmp_path, GENERAL="2001 2004 1 3 2000 1 2 0 7", RECRUIT=models))
+    assert series(result, "recruitment") == pytest.approx([800e3, 20, 225, 122.5], rel=0.03)
+
+
 def test_a_draw_above_its_bound_is_made_again_not_clipped():
     drawn, sd = draw_table(Table(np.ones((20, 1, 1)), np.array([[0.3]]), 1.0), streams(20)), np.log(1.09) ** 0.5
     assert drawn.mean() == pytest.approx(stats.norm.cdf(-sd / 2) / stats.norm.cdf(sd / 2), rel=0.005)

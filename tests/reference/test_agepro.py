@@ -36,6 +36,11 @@ def test_the_rebuilding_f_matches(reference):
     assert_matches(result, expected, ["ssb"])
 
 
+@pytest.mark.full_size
+def test_with_more_runs_the_catch_under_the_searched_f_matches_too(reference):
+    assert_matches(*run(reference, "haddock_rebuild", runs=50)[:2])
+
+
 def test_the_projection_at_agepros_own_rebuilding_f_matches(reference):
     """Catch is nearly proportional to F, so it is compared at the same F."""
     assert_matches(*run(reference, "haddock_rebuild", policies="quota=500, f=0.0445")[:2])

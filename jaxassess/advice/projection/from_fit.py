@@ -82,8 +82,11 @@ def outlook_of_fit(fit: Fit, boot: Bootstrap | None, settings: ProjectionSetting
     draw_first = settings.recruitment.draw_first
     keep = bool(_is_parameter(numbers[0, 0], fit, draws)) if draw_first is None else not draw_first
     known = fit.labels["quantities"]
-    labels = {name: known[name] for name in history}
+    labels = {name: known[name] for name in SERIES if name in history}
     unit = known.get("biomass", known["recruitment"])["unit"]
+    if life.growth is not None and "biomass" in history:
+        del history["biomass"]  # the fit's own is what its survey sees
+        labels["biomass"] = {"label": "Total biomass after growth, before mortality, with all recruits", "unit": unit}
     labels |= {name: {"label": name.capitalize(), "unit": unit} for name in ("catch", "landings", "discards")}
     recent = settings.recent_years or "1, or 3 for a VPA"
     return Outlook(
