@@ -22,6 +22,7 @@ from jaxassess.errors import InputError, require_known
 from jaxassess.settings import validated
 
 CURVE_NAMES = {"beverton_holt": "Beverton-Holt", "ricker": "Ricker"}
+SHIFTED_M = 0.2  # the relative gap between recent and mean M that is worth a warning
 FLAT = 0.003  # Beverton-Holt's b over unfished SSB, at a steepness of about 0.99
 
 
@@ -82,9 +83,21 @@ def fit_points(fit: Fit, boot: Bootstrap | None, changes: Mapping[str, Any], see
         source_of_draws=source if count else "",
         seed=seed,
         notes=tuple(best.notes),
-        checks=checks + undefined_draws(table, count),
+        checks=checks + undefined_draws(table, count) + _shifted_m(fit, settings),
         fit=fit,
     )
+
+
+def _shifted_m(fit: Fit, settings: FitSettings) -> tuple[Check, ...]:
+    """A high recent M lowers the reference SSB and raises the reference F, so that a collapse can look healthy."""
+    m = fit.timeseries.query("quantity == 'm'")["estimate"].to_numpy()
+    if not m.size or abs((recent := m[-(settings.recent_years or 1) :].mean()) - m.mean()) <= SHIFTED_M * m.mean():
+        return ()
+    message = (
+        f"The reference points and status rest on a recent M of {recent:.3g}, while its mean over all years is "
+        f"{m.mean():.3g}. A higher M makes the status look better. Compare with recent_years={m.size}."
+    )
+    return (Check("refpoint_m", False, message),)
 
 
 def _years(fit: Fit, quantity: str) -> np.ndarray:

@@ -102,7 +102,8 @@ def _fished(name: str, life: Life, settings: MixedSettings, count: int, random: 
 
 @np.errstate(all="ignore")
 def _points(stocks: Mapping[str, Fished], settings: MixedSettings) -> tuple[dict[str, np.ndarray], dict[str, str]]:
-    values, reasons = {}, {}
+    values: dict[str, np.ndarray] = {}
+    reasons: dict[str, str] = {}
     for species, stock in stocks.items():
         total = stock.f.sum(axis=0)
         own, why = points_of(stock.lives, settings, Recruitment(stock.recruits), stock.f / total)

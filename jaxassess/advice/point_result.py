@@ -72,7 +72,7 @@ def summary_of(value: Any, drawn: np.ndarray | None) -> dict[str, Any]:
     row = {"value": value if np.isfinite(value) else np.nan, "lower": np.nan, "upper": np.nan, "se": np.nan}
     if np.isfinite(value) and len(known) > 1:
         row["lower"], row["upper"] = np.quantile(known, [0.025, 0.975])
-        row["se"] = known.std(ddof=1)
+        row["se"] = known.std(ddof=1) if np.ptp(known) > 1e-12 * abs(value) else 0.0
     return row | {"undefined": len(drawn) - len(known)}
 
 

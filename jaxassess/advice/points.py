@@ -66,7 +66,7 @@ def points_of(
             weak if curves.unfished[0] * ratio[0] < 1.01 else strong,
         )
     spawning["msy"] = np.full(len(curves.f), np.nan), recruitment.no_curve
-    on_curve, more = np.nan, {}
+    on_curve, more = np.full(len(curves.f), np.nan), {}
     if recruitment.curve:
         name, a, b = recruitment.curve
         recruits = equilibrium_recruits(name, curves.spawners, a[:, None], b[:, None])

@@ -24,7 +24,6 @@ MEANINGS = {
     "rep": "replaced at the median recruits per spawner",
     "sustained": "replaced at the mean recruits per spawner",
     "msy": "maximum sustainable yield",
-    "current": "present effort",
 }
 AT_A_POINT = {"effort": "Multiple of effort", "ypr": "Yield per recruit", "spr": "SPR", "ssb": "SSB", "yield": "Yield"}
 
@@ -104,7 +103,9 @@ def _meaning(point: str) -> str:
 def _fishing(points: RefPoints, method: str) -> Table:
     rows, values = points.fishing, points.table.set_index("name")["value"].rename({"msy": "yield_msy"})
     parts = [name.rpartition("f_") for name in rows["name"]]
-    columns = [("Point", list(rows["name"])), ("Meaning", [_meaning(point) for _, _, point in parts])]
+    columns = [("Point", [name.replace(":", ": ") for name in rows["name"]])]
+    if points.kind != "mixed":  # whose table has no room
+        columns.append(("Meaning", [_meaning(point) for _, _, point in parts]))
     columns.append(("F", numbers(rows["value"], 3)))
     if points.draws:
         columns.append(("95% interval", [span(row.lower, row.upper, 3) for row in rows.itertuples()]))

@@ -1,5 +1,7 @@
 """The life that each model leaves, and reference points from an assessment."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pandas as pd
@@ -56,6 +58,16 @@ def test_an_unidentified_curve_gives_no_f_msy_until_one_is_assumed(folder):
     assert (points["f_msy"], points["msy"]) == pytest.approx((points["f_max"], points["yield_max"]), rel=0.03)
 
 
+def test_an_identified_curve_gives_f_msy_with_an_interval(folder, monkeypatch):
+    monkeypatch.setattr("jaxassess.advice.recruitment_fit.f_distribution.ppf", lambda *_: -1.0)  # any fit will pass
+    points = ja.refpoints(folder, settings={"curve": "ricker"})
+    pairs = points.recruitment.dropna()
+    slope, level = np.polyfit(pairs["ssb"], np.log(pairs["recruits"] / pairs["ssb"]), 1)
+    assert (points["curve_a"], points["curve_b"]) == pytest.approx((np.exp(level), -slope), rel=1e-4)
+    row = points.table.set_index("name").loc["f_msy"]
+    assert row["lower"] < row["value"] < row["upper"]
+
+
 def test_without_a_bootstrap_draws_have_the_fits_standard_errors(folder):
     fit = ja.load(folder).fit
     for name, values in covariance_draws(fit, 4000, 1).items():
@@ -104,14 +116,16 @@ def test_a_models_life_repeats_its_last_year(example, objective):
     if "f_msy" in derived:
         curve = ("beverton_holt", *(value[None] for value in prospect.curves["beverton_holt"]))
         values, _ = points_of(jax.tree.map(lambda x: x[None], life), PerRecruitSettings(), Recruitment(curve=curve))
-        assert values["f_msy"] == pytest.approx(derived["f_msy"], rel=1e-3)
+        assert values["f_msy"][0] == pytest.approx(derived["f_msy"], rel=1e-3)
 
 
 def test_the_length_models_points_are_those_of_a_cohort_followed_by_length():
     life = at_start("simulated_shrimp", "length_based")[1].life
-    natural, selected, weight, spawner, males, females = (
+    older, female = life.natural > 0, life.spawner_weight > 0
+    life = replace(life, males=0.2 * (older & ~female), females=1.0 * female)  # so that males are short
+    natural, selected, spawner, males, females = (
         np.reshape(values, (-1, len(life.growth)))
-        for values in (life.natural, life.selectivity, life.stock_weight, life.spawner_weight, life.males, life.females)
+        for values in (life.natural, life.selectivity, life.spawner_weight, life.males, life.females)
     )
 
     def ssb(f):
