@@ -91,7 +91,8 @@ class _Page:
             return Section("The best F", [])
         text = (
             "The objective is the mean cumulative yield, as a share of its maximum over F, minus the risk: "
-            "the share of years with SSB below the limit. Every F meets the same random numbers."
+            "the share of years with SSB below the limit. Every F meets the same random numbers. "
+            "The later sections describe each scenario at its own setting f, not at its optimum."
         )
         columns: list[Column] = [
             ("Optimal F", [f"{f:g}" for f in best["optimal_f"]]),

@@ -37,7 +37,6 @@ def run(**settings):
 def test_the_mackerel_strategies_meet_table_2():
     found = means(ja.simest("reproductive_potential"))
     ratios = np.divide(found.pop("variance_yield"), (4.08e13, 1.18e13))
-    print(found, ratios)
     assert found == TABLE_2
     assert np.all((ratios > 0.5) & (ratios < 2))
 
