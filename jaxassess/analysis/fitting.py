@@ -15,11 +15,11 @@ from jaxassess.data import read
 from jaxassess.data.stock import Stock
 from jaxassess.engine import Problem
 from jaxassess.engine.diagnostics import diagnose
-from jaxassess.engine.minimise import MAX_ITERATIONS, Solution, minimise, minimise_near
+from jaxassess.engine.minimise import MAX_ITERATIONS, Solution, for_inference, minimise, minimise_near
 from jaxassess.engine.objective import Evaluation
 from jaxassess.engine.uncertainty import Uncertainty, uncertainty_of
 from jaxassess.errors import InputError
-from jaxassess.models.objective_file import Source
+from jaxassess.models.objective_file import Source, plain
 from jaxassess.models.pairing import FirstPass, Pairing, choose_objective, pair
 
 
@@ -58,7 +58,7 @@ def solve(
     near: a flat vector close to the optimum, to try before the problem's own starts and phases.
     """
     solution = minimise_near(problem, near, solver=solver, max_iterations=max_iterations)
-    if not (isinstance(problem, FirstPass) and solution.point.converged):
+    if not (isinstance(problem, FirstPass) and solution.converged):
         return problem, solution, None
     first = summarise(problem, solution, solver)
     pairing = problem.second_pass(first.estimates, first.standard_errors)
@@ -77,7 +77,7 @@ def fit_pairing(stock: Stock, pairing: Pairing, *, solver: str, max_iterations: 
         result,
         checks=(*result.checks, Check("data", not odd, f"In the data: {odd}" if odd else "The data raise no warning.")),
         stock=stock,
-        settings=pairing.objective.model_dump(),
+        settings=plain(pairing.objective.model_dump()),
         derived_settings=pairing.derived,
         notes=(*stock.notes, *pairing.notes),
     )
@@ -91,15 +91,17 @@ def checks_of(problem: Problem, solution: Solution, uncertainty: Uncertainty) ->
 
 def summarise(problem: Problem, solution: Solution, solver: str) -> Fit:
     """A solution with its standard errors, checks and tables."""
+    solution = for_inference(problem, solution)
     x = solution.point.x
     at, uncertainty = solution.surface.evaluation(x), uncertainty_of(solution)
     errors = standard_errors(problem, x, at, uncertainty)
     order = dict.fromkeys(part.pool or part.name for part in problem.assembly.structure.parts)
+    order |= dict.fromkeys(at.terms)
     frames: dict[str, Any] = tables.parameter_tables(problem, x, at.parameters, errors, uncertainty)
     frames |= tables.quantity_tables(problem, at.prediction.derived, errors)
     return Fit(
         name=problem.name,
-        converged=solution.point.converged,
+        converged=solution.converged,
         objective=float(at.value),
         terms={name: float(at.terms[name]) for name in order},
         checks=checks_of(problem, solution, uncertainty),

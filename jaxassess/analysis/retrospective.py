@@ -107,7 +107,7 @@ def retrospective(fit: Fit, peels: int = 7, *, progress: Callable[[int], Any] | 
         try:
             peeled, solution, _ = solve(problem.through(last - peel), fit.solver, near=near)
             series, outcome = _summary(peeled, solution, first, last - peel)
-            near = solution.point.x if solution.point.converged else near
+            near = solution.point.x if solution.converged else near
         except InputError as error:
             series, outcome = [], (False, np.nan, str(error))
         rows += [{"peel": peel, **columns} for columns in series]
@@ -130,8 +130,8 @@ def _summary(
     for name, quantity in problem.quantities.items():
         if list(quantity.axes) == ["year"]:
             years = np.asarray(quantity.year)
-            usable = solution.point.converged & uncertainty.estimable(uncertainty.slopes.derived[name])
+            usable = solution.converged & uncertainty.estimable(uncertainty.slopes.derived[name])
             columns = {"year": years, "estimate": at.prediction.derived[name], "usable": usable}
             series.append({"quantity": name, **{k: v[(years >= first) & (years <= last)] for k, v in columns.items()}})
     warnings = " ".join(check.message for check in checks_of(problem, solution, uncertainty) if not check.passed)
-    return series, (solution.point.converged, float(at.value), warnings)
+    return series, (solution.converged, float(at.value), warnings)

@@ -49,6 +49,13 @@ class Assembly:
         structure = replace(self.structure, parts=(), pools=(), least_squares=False)
         return work_in(_predict.trace(structure, np.zeros(len(bare["free"])), bare).jaxpr)
 
+    @cached_property
+    def spreads(self) -> np.ndarray:
+        """Which positions are the standard deviation of a penalty."""
+        named = {getattr(part.term, "sd", None) for part in self.structure.parts if isinstance(part.term, Penalty)}
+        slots = self.structure.slots
+        return np.repeat([slot.name in named for slot in slots], [slot.end - slot.begin for slot in slots])
+
     def element_weights(self, part: Part) -> np.ndarray:
         """The whole weight of each of a part's elements in the last phase."""
         return self.weights[part.key("weight")][-1] * self.numbers[part.key("element_weight")]
@@ -120,6 +127,16 @@ def assemble(problem: "Problem") -> Assembly:
 def _data_inputs(problem: "Problem") -> dict[str, Any]:
     taken = {"phase", *problem.cells, *(f"{name}_present" for name in problem.cells)}
     numbers: dict[str, Any] = {"free": problem.layout.free}
+    if any(parameter.random for parameter in problem.parameters.values()):
+        if problem.least_squares or "laplace" in problem.terms:
+            raise InputError('Random effects need a likelihood, not a sum of squares, and no term called "laplace".')
+        zero = np.zeros(len(problem.layout.start))
+        numbers |= {
+            "laplace/at": zero,
+            "laplace/value": np.array(0.0),
+            "laplace/slope": zero,
+            "laplace/curvature": np.diag(zero),
+        }
     for name, value in problem.data.items():
         if name in taken:
             raise InputError(f'The data name "{name}" is taken by the phase or by observations. Rename it.')

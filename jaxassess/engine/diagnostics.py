@@ -14,7 +14,9 @@ VAGUE = 3.0  # a standard error on the log scale that leaves the value open by a
 
 def diagnose(solution: Solution, uncertainty: Uncertainty) -> list[Check]:
     """The checks that every fit gets."""
+    failed = f"The Laplace approximation failed: {solution.failure}. Fix their sd, or give them a penalty that binds."
     return [
+        *([Check("random_effects", False, f"{failed} Do not use these estimates.")] if solution.failure else []),
         _gradient(solution),
         _hessian(solution, uncertainty),
         _bounds(solution),

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from jaxassess.checks import listing
 from jaxassess.engine import lbfgs
+from jaxassess.engine.laplace import FEW, Marginal
 from jaxassess.engine.newton import CONVERGED, Point, descend, inspect
 from jaxassess.engine.problem import Problem
 from jaxassess.engine.surface import Surface
@@ -18,6 +19,7 @@ SOLVERS = ("newton", "lbfgs")
 MAX_ITERATIONS, NEAR_ITERATIONS = 500, 60
 # In standard errors. The last phase goes on to rounding level, so that a singular Hessian shows as one.
 EARLY_TOLERANCE, FINAL_TOLERANCE = 5e-4, 1e-9
+MARGINAL_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,12 @@ class Solution:
     surface: Surface
     point: Point
     phases: tuple[Phase, ...]
+    failure: str = ""  # why random effects could not be integrated out
+
+    @property
+    def converged(self) -> bool:
+        """Whether this is a minimum of what was to be minimised."""
+        return self.point.converged and not self.failure
 
 
 def minimise(
@@ -56,23 +64,66 @@ def minimise(
     last = problem.assembly.phases
     phases: list[Phase] = []
     derived: Mapping[str, Any] = {}
-    for phase in range(1 if phased else last, last + 1):
-        surface = Surface(problem, phase, changes)
+    mixed = bool(problem.layout.random.any())
+    # With random effects, the phases only find starts, and hold the standard deviations that would else run to zero.
+    held = problem.assembly.spreads & mixed
+    starts_only = mixed and not (phased and held.any() and (problem.layout.free & ~problem.layout.random).sum() > FEW)
+    for phase in range(1 if phased else last, last + 1 - starts_only):
+        surface = Surface(problem, phase, changes, only=~held)
         if phase == 1 and start is None:
             derived = surface.evaluation(x).prediction.derived
         x = _hand_over(problem, phase, derived, x)
         point = inspect(surface, x)
         if point is None:
             raise InputError(_why_not_finite(surface, x, phase))
-        tolerance = FINAL_TOLERANCE if phase == last else EARLY_TOLERANCE
+        tolerance = FINAL_TOLERANCE if phase == last and not mixed else EARLY_TOLERANCE
         point, iterations = (descend if solver == "newton" else _restart_lbfgs)(
             surface, point, tolerance, max_iterations
         )
         x, at = point.x, surface.evaluation(point.x)
         derived = at.prediction.derived
         phases.append(Phase(phase, len(surface.active), float(at.value), iterations, point.converged))
+    if mixed:
+        return _integrated(problem, x, changes, phases, max_iterations)
     assert point is not None
     return Solution(surface, point, tuple(phases))
+
+
+def _integrated(
+    problem: Problem,
+    x: np.ndarray,
+    changes: Mapping[str, Any] | None,
+    phases: list[Phase],
+    max_iterations: int,
+    exact: bool = False,
+) -> Solution:
+    """Minimise the marginal objective from `x`, as one more phase."""
+    marginal, iterations = Marginal(problem, changes), 0
+    point = inspect(marginal, x)
+    if point is not None:
+        point, iterations = descend(marginal, point, MARGINAL_TOLERANCE, max_iterations)
+    failure = "" if point and point.converged else marginal.failure
+    mode = point and marginal.mode(point.x)
+    solution = _at(
+        problem, mode.x if mode else x, {**(changes or {}), **(marginal.expansion(mode, exact) if mode else {})}
+    )
+    solution = replace(solution, failure=failure if mode else failure or "their Hessian is not finite")
+    value = float(solution.surface.evaluation(solution.point.x).value)
+    done = Phase(
+        problem.assembly.phases + 1 if phases else 1, len(marginal.active), value, iterations, solution.converged
+    )
+    return replace(solution, phases=(*phases, done))
+
+
+def for_inference(problem: Problem, solution: Solution) -> Solution:
+    """The solution, with the whole curvature that standard errors need where there are random effects.
+
+    One without phases was not searched for, and has it already.
+    """
+    if not problem.layout.random.any() or solution.failure or not solution.phases:
+        return solution
+    changes = {key: value for key, value in solution.surface.changes.items() if not key.startswith("laplace/")}
+    return replace(_integrated(problem, solution.point.x, changes, [], 0, exact=True), phases=solution.phases)
 
 
 def minimise_near(
@@ -85,14 +136,20 @@ def minimise_near(
         with suppress(InputError):  # the objective is not finite there
             most = min(max_iterations, NEAR_ITERATIONS)
             solution = minimise(problem, solver=solver, start=start, max_iterations=most, phased=False)
-            if solution.point.converged:
+            if solution.converged:
                 return solution
     return minimise(problem, solver=solver, max_iterations=max_iterations)
 
 
 def solution_at(problem: Problem, x: np.ndarray) -> Solution:
     """A solution found earlier, with its derivatives worked out again."""
-    surface = Surface(problem)
+    if problem.layout.random.any():
+        return replace(_integrated(problem, x, None, [], 0, exact=True), phases=())
+    return _at(problem, x, {})
+
+
+def _at(problem: Problem, x: np.ndarray, changes: Mapping[str, Any]) -> Solution:
+    surface = Surface(problem, changes=changes)
     point = inspect(surface, x)
     if point is None:
         raise InputError(_why_not_finite(surface, x, problem.assembly.phases))

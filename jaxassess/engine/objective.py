@@ -71,6 +71,8 @@ class Evaluation(NamedTuple):
 def model_data(inputs: Inputs) -> dict[str, Any]:
     """The `data` that a model receives."""
     data = {"phase": inputs["phase"]}
+    if "laplace/at" in inputs:  # tells a model that solves an equation that third derivatives must be exact too
+        data["laplace"] = inputs["laplace/value"]
     for key, value in inputs.items():
         kind, _, name = key.partition("/")
         if kind in ("data", "observed", "present"):
@@ -143,6 +145,11 @@ def evaluate(structure: Structure, x: Array, inputs: Inputs) -> Evaluation:
         total, count = (sum(column) for column in zip(*pooled[name], strict=True))
         variance = jnp.where(count > 0, total / (jnp.maximum(count, 1) if average else 1), 1.0)
         terms[name] = inputs[f"term/{name}/pool_weight"] * count / 2 * jnp.log(variance)
+    if "laplace/at" in inputs:  # see laplace.py
+        offset = x - inputs["laplace/at"]
+        terms["laplace"] = inputs["laplace/value"] + offset @ (
+            inputs["laplace/slope"] + inputs["laplace/curvature"] @ offset / 2
+        )
     value = sum(terms.values())
     centring = CENTRING_WEIGHT**0.5 * shifts
     searched = value + jnp.sum(centring**2)

@@ -23,6 +23,7 @@ class Parameter:
     phase: the first phase in which it is estimated; 0 or less means never.
     share: a label per element; elements with the same label are one parameter.
     sum_to_zero: a deviation vector, whose estimated elements are shifted so that all sum to zero.
+    random: integrate it out by the Laplace approximation. Its penalty's sd can then be estimated.
     labels: a name per element, for tables and messages.
     year: the year of each element, so that a retrospective can tell which lie beyond a peel.
     start_from: a derived quantity whose value becomes the start when this parameter's phase begins.
@@ -38,6 +39,7 @@ class Parameter:
     fixed: ArrayLike = False
     share: ArrayLike | None = None
     sum_to_zero: bool = False
+    random: bool = False
     labels: Sequence[Any] | np.ndarray | None = None
     year: ArrayLike | None = None
     start_from: str | None = None
@@ -95,6 +97,7 @@ class Layout:
     upper: np.ndarray
     phase: np.ndarray  # 0 for fixed
     log: np.ndarray
+    random: np.ndarray  # and estimated
     names: tuple[str, ...]
     labels: Mapping[str, tuple[str, ...]]  # per element of each parameter
 
@@ -151,7 +154,8 @@ def lay_out(parameters: Mapping[str, Parameter]) -> Layout:
         columns.append(table[:, first])
         names += [elements[i] for i in first]
     start, lower, upper, phase, log = np.concatenate(columns, axis=1)
-    return Layout(tuple(slots), start, lower, upper, phase.astype(int), log > 0, tuple(names), labels)
+    random = np.repeat([p.random for p in parameters.values()], [slot.end - slot.begin for slot in slots]) & (phase > 0)
+    return Layout(tuple(slots), start, lower, upper, phase.astype(int), log > 0, random, tuple(names), labels)
 
 
 def parameter_shape(parameter: Parameter, what: str) -> tuple[int, ...]:
@@ -190,6 +194,8 @@ def _search_scale(parameter: Parameter, shape: tuple[int, ...], elements: list[s
         start = spread(parameter.start, shape, f"{what}: start").ravel()
     if parameter.sum_to_zero and (parameter.log or not shape):
         raise InputError(f"{what}: sum_to_zero needs an array that is not on the log scale.")
+    if parameter.sum_to_zero and parameter.random:
+        raise InputError(f"{what}: random effects cannot sum to zero. Their penalty centres them.")
     if (phase != np.round(phase)).any() or (phase > 100).any():
         raise InputError(f"{what}: a phase must be a whole number up to 100.")
     free = (phase > 0) & ~fixed

@@ -23,6 +23,7 @@ from jaxassess.errors import require_count, require_known
 BATCH = 32  # refits in one compiled call
 WIDTH = 4  # refits vmapped together; a chunk waits for its slowest member
 RIDGE = 0.01  # the information of a standard error ten times the typical step
+HOLD = 1e8
 SECOND_PASS_ITERATIONS = 200
 
 Changes = Mapping[str, np.ndarray]
@@ -85,11 +86,21 @@ def metric_at(surface: Surface, point: Point) -> Metric:
     return Metric(*jax.device_put(tuple(np.asarray(array) for array in arrays)))
 
 
+def _with_spreads_held(problem: Problem, solution: Solution) -> Solution:
+    """Refits use the expansion of the Laplace term, which does not hold far enough to estimate an sd again."""
+    changes = dict(solution.surface.changes)
+    changes["laplace/curvature"] = changes["laplace/curvature"] + np.diag(HOLD * problem.assembly.spreads)
+    surface = Surface(problem, changes=changes)
+    return Solution(surface, inspect(surface, solution.point.x) or solution.point, ())
+
+
 class Refitter:
     """Refits `problem` to other data, starting from `solution` and whitened by its Hessian."""
 
     def __init__(self, problem: Problem, solution: Solution, *, width: int = WIDTH) -> None:
         self.problem, self.x, self.width = problem, solution.point.x, width
+        if problem.layout.random.any():
+            solution = _with_spreads_held(problem, solution)
         self.surface = solution.surface
         self.metric = metric_at(solution.surface, solution.point)
 
@@ -121,7 +132,7 @@ class Refitter:
 
     def _second_pass(self, refits: Refits, i: int, changes: Changes, start: np.ndarray) -> None:
         """Trust-region Newton from where the first pass ended and, failing that, from where it began."""
-        surface = Surface(self.problem, changes=changes)
+        surface = Surface(self.problem, changes={**self.surface.changes, **changes})
         for values in (*refits.parameters.values(), *refits.derived.values()):
             values[i] = np.nan  # if no point can be evaluated, the start must not pass for an estimate
         for origin in (refits.x[i].copy(), start):

@@ -50,15 +50,19 @@ class Surface:
     """The objective of one phase, as a function of the positions estimated in that phase.
 
     changes: inputs to use in place of the problem's own, such as a replicate's observations.
+    only: the positions that may move.
     """
 
-    def __init__(self, problem: Problem, phase: int | None = None, changes: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, problem: Problem, phase: int | None = None, changes: Mapping[str, Any] | None = None, only: Any = True
+    ) -> None:
+        self.changes = dict(changes or {})
         self.layout = layout = problem.layout
         self.assembly = assembly = problem.assembly
         inputs = assembly.inputs(phase)
         require_known(changes or {}, inputs, "input")
         self.inputs = jax.device_put(inputs | dict(changes or {}))
-        self.active = np.flatnonzero(layout.free & (layout.phase <= (phase or assembly.phases)))
+        self.active = np.flatnonzero(only & layout.free & (layout.phase <= (phase or assembly.phases)))
         self._probe = _PROBES[assembly.work * layout.count * problem._hessians > WORTH_OPTIMISING]
         width = min(DIRECTIONS, len(layout.start))
         chunks = max(1, -(-len(self.active) // width))
@@ -94,9 +98,13 @@ class Surface:
         at, gradient, _ = self._first(x)
         return float(at.searched), np.asarray(gradient)[self.active]
 
+    def hessian_rows(self, x: np.ndarray) -> np.ndarray:
+        """Second derivatives by [active position, any position]."""
+        return self._join(*(slopes.gradient for slopes in self._all_slopes(x)))
+
     def hessian(self, x: np.ndarray) -> np.ndarray:
         """Second derivatives in the active positions."""
-        rows = self._join(*(slopes.gradient for slopes in self._all_slopes(x)))[:, self.active]
+        rows = self.hessian_rows(x)[:, self.active]
         return (rows + rows.T) / 2
 
     def slopes(self, x: np.ndarray) -> Slopes:

@@ -34,6 +34,7 @@ class Draft:
     settings: all of them, with those derived from the data filled in.
     moving: settings that, if derived, each peel derives again from its own data.
     penalised: the model outputs that terms may refer to, each with defaults for such a term's options.
+    carriers: the penalised outputs that are steps of a parameter, and that parameter, which can then be random.
     second_pass: from a fit's estimates and standard errors, the settings with which to fit again. They count as
         derived, and a draft that is given them must ask for no further pass.
     """
@@ -46,6 +47,7 @@ class Draft:
     settings: Mapping[str, Any]
     moving: frozenset[str] = frozenset()
     penalised: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    carriers: Mapping[str, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
     review: Callable[[Mapping[str, np.ndarray]], Sequence[Check]] | None = None
     second_pass: Callable[[Mapping[str, np.ndarray], Mapping[str, np.ndarray]], Mapping[str, Any]] | None = None

@@ -11,7 +11,7 @@ from pydantic import PositiveFloat
 
 from jaxassess import bundled
 from jaxassess.errors import InputError, suggest
-from jaxassess.settings import Settings, validated
+from jaxassess.settings import Names, Settings, validated
 
 Source = str | PathLike[str] | Mapping[str, Any]
 
@@ -39,6 +39,7 @@ class Objective(Settings):
     model: str
     description: str = ""
     least_squares: bool = False
+    random: Names = ()
     settings: dict[str, Any] = {}
     parameters: dict[str, dict[str, Any]] = {}
     terms: dict[str, dict[str, Any]]

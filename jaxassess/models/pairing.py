@@ -19,6 +19,7 @@ from jaxassess.engine.terms import Term
 from jaxassess.errors import InputError, require_known
 from jaxassess.models.draft import Draft, Request
 from jaxassess.models.objective_file import Objective, Source, load_objective, plain
+from jaxassess.models.random_effects import with_random_effects
 
 # Each is a module of this package with a function `build(Request) -> Draft`.
 MODELS = ("adapt", "catch_at_age", "length_based", "stock_reduction")
@@ -38,7 +39,7 @@ TERMS: dict[str, type[Term]] = {
     "random_walk": engine.RandomWalk,
     "scalar": engine.Scalar,
 }
-PARAMETER_KEYS = ("start", "lower", "upper", "log", "phase", "fixed", "share", "sum_to_zero", "optional")
+PARAMETER_KEYS = ("start", "lower", "upper", "log", "phase", "fixed", "share", "sum_to_zero", "random", "optional")
 
 
 @dataclass(frozen=True)
@@ -140,6 +141,7 @@ def _subjects(terms: Mapping[str, Any]) -> frozenset[str]:
 
 def _problem(draft: Draft, objective: Objective, name: str, where: str) -> Problem:
     added: dict[str, Parameter] = {}
+    draft, objective = with_random_effects(draft, objective, where)
     draft = replace(draft, parameters={**draft.parameters, **_defined(draft, objective, objective.terms, where)})
     terms = _terms(draft, objective.terms, where, added)
     used = {part.of or key for key, part, _ in flatten(terms)}
@@ -183,7 +185,7 @@ def _parameters(parameters: dict[str, Parameter], objective: Objective, where: s
     for pattern, options in objective.parameters.items():
         place = f"{where}, parameters.{pattern}"
         require_known(options, PARAMETER_KEYS, "key", place)
-        _require_flags(options, ("log", "sum_to_zero", "optional"), place)
+        _require_flags(options, ("log", "sum_to_zero", "random", "optional"), place)
         names = [name for name in parameters if fnmatchcase(name, pattern)]
         if not names and not options.get("optional"):
             require_known([pattern], parameters, "parameter", where)

@@ -13,7 +13,7 @@ from jaxassess.analysis.resampling import Resampler
 from jaxassess.analysis.result import Fit
 from jaxassess.data.stock import Stock
 from jaxassess.engine import Problem
-from jaxassess.engine.minimise import Solution, minimise, minimise_near, solution_at
+from jaxassess.engine.minimise import Solution, for_inference, minimise, minimise_near, solution_at
 from jaxassess.engine.refit import Refitter
 from jaxassess.engine.uncertainty import uncertainty_of
 from jaxassess.errors import InputError
@@ -56,11 +56,12 @@ def positive_names(problem: Problem) -> frozenset[str]:
 
 def estimate_of(problem: Problem, solution: Solution, *, with_errors: bool) -> Estimate:
     """A solution's values, and if asked their standard errors."""
+    solution = for_inference(problem, solution) if with_errors else solution
     x = solution.point.x
     at = solution.surface.evaluation(x)
     errors = standard_errors(problem, x, at, uncertainty_of(solution)) if with_errors else {}
     values = {**at.parameters, **at.prediction.derived}
-    return Estimate(solution.point.converged, values, labels_of(problem), errors, positive_names(problem))
+    return Estimate(solution.converged, values, labels_of(problem), errors, positive_names(problem))
 
 
 class Estimator:
@@ -84,7 +85,9 @@ class Estimator:
         """Fit the reference data, and compile."""
         self._refitter = Refitter(self.problem, minimise(self.problem))
         refill = self.settings.refill
-        self._refitter.batch([self._refilled(self.reference) if refill else self.problem.assembly.inputs()])
+        self._refitter.batch(
+            [self._refilled(self.reference) if refill else _own_inputs(self.problem)], second_pass=False
+        )
 
     def __call__(self, samples: Sequence[Sample], seeds: Sequence[tuple[int, int]]) -> list[Estimate]:
         assert self._refitter
@@ -110,7 +113,7 @@ class Estimator:
         problems = each(lambda i: self._problem(samples[i].stock), range(len(samples)))
         starts = self._first_pass(problems, dict.fromkeys(problems, self._refitter.x))
         solutions = each(lambda i: _finished(problems[i], starts.get(i)), problems)
-        again = [i for i in solutions if isinstance(problems[i], FirstPass) and solutions[i].point.converged]
+        again = [i for i in solutions if isinstance(problems[i], FirstPass) and solutions[i].converged]
         second = each(lambda i: _second_problem(problems[i], solutions[i]), again)
         starts = self._first_pass(second, {i: solutions[i].point.x for i in second})
         problems |= second
@@ -133,7 +136,7 @@ class Estimator:
         if not alike:
             return {}
         begin = np.array([np.where(free, starts[i], problems[i].layout.start) for i in alike])
-        refits = self._refitter.batch([problems[i].assembly.inputs() for i in alike], begin, second_pass=False)
+        refits = self._refitter.batch([_own_inputs(problems[i]) for i in alike], begin, second_pass=False)
         return dict(zip(alike, refits.x, strict=True))
 
     def _estimate(self, problem: Problem, solution: Solution, seed: tuple[int, int]) -> Estimate:
@@ -177,15 +180,20 @@ class Estimator:
             )
 
 
+def _own_inputs(problem: Problem) -> dict[str, Any]:
+    """All but the expansion of a Laplace term, for which the reference's stands in."""
+    return {key: value for key, value in problem.assembly.inputs().items() if not key.startswith("laplace/")}
+
+
 def _for_many(problem: Problem) -> Problem:
     return replace(problem, _hessians=1000)
 
 
 def _finished(problem: Problem, start: np.ndarray | None) -> Solution:
-    if start is not None:
+    if start is not None and not problem.layout.random.any():
         with suppress(InputError):  # the objective is not finite there
             solution = solution_at(problem, np.clip(start, problem.layout.lower, problem.layout.upper))
-            if solution.point.converged:
+            if solution.converged:
                 return solution
     return minimise_near(problem, start, max_iterations=POLISH_ITERATIONS)
 

@@ -59,7 +59,7 @@ class SelfTest:
         refits, labels = refitter.batch(changes), labels_of(problem)
         estimates = []
         for i, converged in enumerate(refits.converged.tolist()):
-            surface = Surface(problem, changes=changes[i])
+            surface = Surface(problem, changes=refitter.surface.changes | changes[i])
             point = inspect(surface, refits.x[i]) if converged and self.intervals else None
             if point is None:
                 values = {name: value[i] for name, value in (refits.parameters | refits.derived).items()}

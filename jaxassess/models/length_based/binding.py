@@ -60,6 +60,7 @@ def build(request: Request) -> Draft:
         quantities=quantities,
         settings=settings.model_dump() | found,
         penalised=penalised,
+        carriers={"m_steps": "natural_mortality"},
         notes=samples.notes,
         review=partial(_review, samples),
     )

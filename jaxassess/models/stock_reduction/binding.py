@@ -161,9 +161,13 @@ def _bias_correction(settings: StockReductionSettings, cohorts: np.ndarray) -> n
     return np.broadcast_to(shares or 0.0, cohorts.shape)
 
 
-def _second_pass(sigma_r: float, _: Mapping[str, np.ndarray], errors: Mapping[str, np.ndarray]) -> dict[str, Any]:
+def _second_pass(
+    sigma_r: float, estimates: Mapping[str, np.ndarray], errors: Mapping[str, np.ndarray]
+) -> dict[str, Any]:
     """Each cohort's share of the full correction: 1 - SE^2 / sigma_R^2 (Methot and Taylor 2011)."""
-    shares = np.nan_to_num(1 - (errors["recruitment_devs"] / sigma_r) ** 2)  # a fixed deviation has no SE
+    shares = np.nan_to_num(
+        1 - (errors["recruitment_devs"] / estimates.get("recruitment_devs_sd", sigma_r)) ** 2
+    )  # a fixed deviation has no SE
     return {"bias_correction": shares.clip(0, 1).round(4).tolist()}
 
 

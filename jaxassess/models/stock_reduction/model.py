@@ -41,7 +41,8 @@ class StockReduction:
 
     def __call__(self, p: dict[str, Array], data: dict[str, Any]) -> Prediction:
         schedule, last = schedule_of(p, data), data["last"]
-        multipliers = jnp.exp(p["recruitment_devs"] - data["bias_correction"] * data["sigma_r"] ** 2 / 2)
+        sigma_r = p.get("recruitment_devs_sd", data["sigma_r"])
+        multipliers = jnp.exp(p["recruitment_devs"] - data["bias_correction"] * sigma_r**2 / 2)
         multipliers, is_open = jnp.append(multipliers, 1.0), jnp.append(data["open"], 0.0)
         forward = partial(project, plus_group=self.plus_group, first_age=self.first_age)
         if self.scaled:
@@ -51,6 +52,7 @@ class StockReduction:
                 jnp.append(p["true_catch"], 1.0),
                 is_open,
                 p["f_level"],
+                order=3 if "laplace" in data else 2,
             )
             run = forward(schedule, recruits, p["steepness"], multipliers, f)
         else:

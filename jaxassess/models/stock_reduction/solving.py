@@ -39,9 +39,9 @@ def _solve(matrix: Array, right: Array) -> Array:
 
 
 def reduce_stock(
-    catches_at: Callable[[Array, Any], Array], inputs: Any, catch: Array, is_open: Array, level: Array
+    catches_at: Callable[[Array, Any], Array], inputs: Any, catch: Array, is_open: Array, level: Array, order: int
 ) -> tuple[Array, Array]:
-    """The factor on the stock's size, and F by year; NaN if they are not found. Differentiable twice.
+    """The factor on the stock's size, and F by year; NaN if they are not found. Derivatives are exact up to `order`.
 
     catches_at: (F by year, `inputs`) -> catch by year, for a stock of size 1.
     is_open: 1 in years with a catch. In the others F is 0.
@@ -73,6 +73,6 @@ def reduce_stock(
     x, slopes, length, _ = jax.lax.while_loop(lambda s: (s[2] > _TOLERANCE) & (s[3] < _MOST_STEPS), newton, first)
     # The search carries no derivatives. Each further step makes one more order of them exact.
     inverse = _solve(slopes, jnp.eye(len(x)))
-    x = jax.lax.fori_loop(0, 2, lambda _, x: x - inverse @ misfit(x, given), x)
+    x = jax.lax.fori_loop(0, order, lambda _, x: x - inverse @ misfit(x, given), x)
     x = x + jnp.where(length <= _TOLERANCE, 0.0, jnp.nan)
     return jnp.exp(x[-1]), jnp.exp(x[:-1]) * is_open
