@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from jaxassess.analysis.retrospective import Retrospective, mohn_rho, retrospective
     from jaxassess.analysis.reweighting import reweight
     from jaxassess.data import Stock, read
+    from jaxassess.models.stock_reduction.original import kimura_tagart
     from jaxassess.report.folder import load, save
     from jaxassess.report.projection_source import project
     from jaxassess.report.refpoints import refpoints
@@ -36,6 +37,7 @@ _HOMES = {
     "simest": "simulation.runner",
     "bootstrap": "analysis.bootstrap",
     "fit": "analysis.fitting",
+    "kimura_tagart": "models.stock_reduction.original",
     "load": "report.folder",
     "mohn_rho": "analysis.retrospective",
     "project": "report.projection_source",
@@ -62,6 +64,7 @@ __all__ = [
     "data",
     "engine",
     "fit",
+    "kimura_tagart",
     "load",
     "mohn_rho",
     "project",

@@ -14,7 +14,16 @@ if TYPE_CHECKING:
     from jaxassess.simulation.result import StudyResult
 
 INTERRUPTED = 130
-STUDY_FILES = ("simest.csv", "simest_by_year.csv", "convergence.csv", "replicates.csv", "study.toml", "contents.json")
+STUDY_FILES = (
+    "simest.csv",
+    "simest_by_year.csv",
+    "convergence.csv",
+    "replicates.csv",
+    "study.toml",
+    "contents.json",
+    "optimum.csv",
+    "simest_by_f.csv",
+)
 
 
 def simest(
@@ -99,4 +108,7 @@ def _say_result(result: "StudyResult") -> None:
             say(f"{name}: {verdicts}; mean relative error {span(rows['relative_error'], '{:+.1%}'.format)}", 2)
         else:
             say(f"{name}: mean {span(rows['truth'], figure)}", 2)
+    if result.optimum is not None:
+        say("The F with the best yield less risk")
+        typer.echo(result.optimum.to_string(index=False, float_format=figure, max_rows=40))
     common.say_checks(result.checks)

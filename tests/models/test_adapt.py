@@ -151,3 +151,11 @@ def test_an_objective_may_extend_a_bundled_one_from_a_file_or_a_dict(tmp_path):
         assert "f_ages" not in fit.derived_settings
     with pytest.raises(ja.InputError, match='Did you mean "adapt"'):
         ja.fit(p.stock(), "adpat")
+
+
+def test_numbers_blown_up_by_an_oldest_f_of_nothing_are_a_warning():
+    p = Population()
+    catch = p.catch.copy()
+    catch[9, 5] = 0
+    fit = ja.fit(p.stock(catch_at_age=p.table(catch)), "adapt", settings={"oldest_f_ages": [6, 6]})
+    assert any(check.name == "oldest_f" and "2012" in check.message for check in fit.checks)

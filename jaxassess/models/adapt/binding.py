@@ -10,7 +10,7 @@ from jaxassess.checks import Check, listing
 from jaxassess.data.stock import Stock
 from jaxassess.engine import Observations, Parameter, Quantity
 from jaxassess.errors import InputError
-from jaxassess.models.adapt.model import F_CEILING, Adapt, Cohorts
+from jaxassess.models.adapt.model import F_CEILING, F_FLOOR, Adapt, Cohorts
 from jaxassess.models.adapt.settings import FEWEST_YEARS, AdaptSettings, complete_years, with_ages
 from jaxassess.models.adapt.starts import untuned_guess
 from jaxassess.models.age_data import (
@@ -190,6 +190,14 @@ def _review(frame: AgeData, cohorts: Cohorts, derived: Mapping[str, np.ndarray])
     fishing = derived["f_at_age"]
     advice = "Check those ages' catches and indices, or take their survivors out of estimated_ages."
     checks = [plausible_f(fishing[-1], frame.ages, int(frame.years[-1]), advice)]
+    oldest = cohorts.true_ages - 1
+    unfished = [str(year) for year in frame.years[(fishing[:, oldest] < 10 * F_FLOOR) & (frame.catch[:, oldest] > 0)]]
+    if unfished:
+        message = (
+            f"Age {frame.ages[oldest]} gave a catch in {listing(unfished)} at an F of next to nothing, so its numbers, "
+            "and those of its cohorts, are far too high. Widen oldest_f_ages, or pool more ages with oldest_age."
+        )
+        checks.append(Check("oldest_f", False, message))
     short = [str(year) for year in frame.years[fishing[:, -1] > F_CEILING - 1e-6]]
     if short and cohorts.plus_group == "forward":
         message = f"The plus group holds too few fish for its catch in {listing(short)}."
