@@ -23,6 +23,8 @@ YEARS, MOST_YEARS = 10, 200
 TOTAL_RUNS = 20_000  # by default, over all starts
 SOURCES = "Give an assessment, its results folder, or an AGEPRO .INP file."
 
+SEARCH_RUNS = 50_000  # with 10,000 in all, a searched F is off by about 1%
+
 
 def project(
     source: Bootstrap | Results | Fit | str | PathLike[str],
@@ -78,12 +80,16 @@ def _project_agepro(
     chosen = settings_of(own, settings, where=str(path))
     for name in sorted({"recruitment", "recent_years"} & chosen.model_fields_set):
         raise InputError(f'{path}: the setting "{name}" does not apply to an AGEPRO input. Edit the file instead.')
+    fewest = -(-SEARCH_RUNS // len(case.numbers)) if chosen.rebuild or chosen.pstar else 1
+    if runs is None and fewest > case.runs:
+        note = f"Each start is run {fewest} times, not the file's {case.runs}, to steady the search."
+        outlook = replace(outlook, notes=(*outlook.notes, note))
     plans = [parse_policy(text, years, fleets, outlook.last) for text in texts]
     return compare(
         outlook,
         plans or [Policy("input", case.harvest_kinds[:years], case.harvest[:years])],
         chosen,
-        runs=case.runs if runs is None else runs,
+        runs=max(case.runs, fewest) if runs is None else runs,
         seed=case.seed if seed is None else seed,
         last_only=not texts and not (chosen.rebuild and chosen.pstar),
     )

@@ -33,12 +33,7 @@ def test_the_pstar_catches_and_their_projection_match(reference):
 def test_the_rebuilding_f_matches(reference):
     result, expected, stored = run(reference, "haddock_rebuild")
     assert result.searches["value"][0] == pytest.approx(stored["rebuild_f"], abs=0.005)
-    assert_matches(result, expected, ["ssb"])
-
-
-@pytest.mark.full_size
-def test_with_more_runs_the_catch_under_the_searched_f_matches_too(reference):
-    assert_matches(*run(reference, "haddock_rebuild", runs=50)[:2])
+    assert_matches(result, expected)
 
 
 def test_the_projection_at_agepros_own_rebuilding_f_matches(reference):
