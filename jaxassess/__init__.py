@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from jaxassess.advice.projection.result import Projection
     from jaxassess.analysis.bootstrap import Bootstrap, bootstrap
     from jaxassess.analysis.fitting import fit
+    from jaxassess.analysis.posterior import Posterior, mcmc
     from jaxassess.analysis.result import Fit
     from jaxassess.analysis.retrospective import Retrospective, mohn_rho, retrospective
     from jaxassess.analysis.reweighting import reweight
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Bootstrap": "analysis.bootstrap",
     "Fit": "analysis.result",
+    "Posterior": "analysis.posterior",
     "Projection": "advice.projection.result",
     "RefPoints": "advice.point_result",
     "Results": "report.results",
@@ -39,6 +41,7 @@ _HOMES = {
     "fit": "analysis.fitting",
     "kimura_tagart": "models.stock_reduction.original",
     "load": "report.folder",
+    "mcmc": "analysis.posterior",
     "mohn_rho": "analysis.retrospective",
     "project": "report.projection_source",
     "read": "data",
@@ -53,6 +56,7 @@ __all__ = [
     "Check",
     "Fit",
     "InputError",
+    "Posterior",
     "Projection",
     "RefPoints",
     "Results",
@@ -66,6 +70,7 @@ __all__ = [
     "fit",
     "kimura_tagart",
     "load",
+    "mcmc",
     "mohn_rho",
     "project",
     "read",

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxassess.analysis import tables
+from jaxassess.analysis.draws import Drawn
 from jaxassess.analysis.resampling import METHODS, Resampler
-from jaxassess.analysis.result import Fit, Immutable
+from jaxassess.analysis.result import Fit
 from jaxassess.checks import Check
 from jaxassess.engine.refit import Refitter
 from jaxassess.errors import InputError, require_count, require_known
@@ -19,7 +19,7 @@ ENOUGH_CONVERGED = 0.95
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Bootstrap(Immutable):
+class Bootstrap(Drawn):
     """Refits of a fit to resampled data. Summaries use the converged replicates; the others are kept and marked.
 
     status: `replicate, converged, objective, second_pass, at_bound`, with replicates numbered from 1.
@@ -59,63 +59,20 @@ class Bootstrap(Immutable):
         return (Check("bootstrap", passed, message),)
 
     @property
+    def _usable(self) -> np.ndarray:
+        return self.status["converged"].to_numpy()
+
+    @property
     def timeseries(self) -> pd.DataFrame:
         """`replicate, converged, year, quantity, value`."""
-        base, status = self.fit.timeseries, self.status
-        names = base["quantity"].unique()
-        values = np.hstack([self.draws[name] for name in names]) if len(names) else np.empty((len(status), 0))
-        rows = np.tile(np.arange(len(base)), len(status))
-        return pd.DataFrame(
-            {
-                "replicate": np.repeat(status["replicate"].to_numpy(), len(base)),
-                "converged": np.repeat(status["converged"].to_numpy(), len(base)),
-                "year": base["year"].to_numpy()[rows],
-                "quantity": base["quantity"].array.take(rows),
-                "value": values.ravel(),
-            }
-        )
+        return self._by_year(self.status[["replicate", "converged"]])
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
         """`quantity, element, year, age, length, estimate, mean, median, se, bias, lower, upper`.
 
         The limits are percentiles. `bias` is the mean of the replicates less the estimate.
         """
-        if not 0 < level < 1:
-            raise InputError(f"level must lie between 0 and 1, such as 0.8, not {level}.")
-        fit, kept = self.fit, self.status["converged"].to_numpy()
-        parameters = fit.parameters.rename(columns={"name": "quantity"})
-        rows = []
-        for table in (fit.timeseries, fit.derived, parameters):
-            for name, own in table[table["quantity"].isin(self.draws)].groupby("quantity", sort=False):
-                values = self.draws[name][kept].reshape(-1, len(own))
-                values = values if len(values) > 1 else np.full((2, len(own)), np.nan)
-                lower, median, upper = np.quantile(values, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)
-                mean, estimate = values.mean(axis=0), own["estimate"].to_numpy()
-                labels = {axis: own[axis].to_numpy() for axis in tables.AXES if axis in own and own[axis].notna().all()}
-                figures = {"estimate": estimate, "mean": mean, "median": median, "se": values.std(axis=0, ddof=1)}
-                figures |= {"bias": mean - estimate, "lower": lower, "upper": upper}
-                rows.append({"quantity": name, **labels, **figures})
-        columns = ["estimate", "mean", "median", "se", "bias", "lower", "upper"]
-        return tables.stacked(rows, ["quantity", *tables.AXES, *columns])
-
-    def values(self, quantity: str, *, year: int | None = None) -> np.ndarray:
-        """The converged replicates of a quantity; of a time series, those of `year` (by default the last)."""
-        require_known([quantity], self.draws, "quantity")
-        values = self.draws[quantity][self.status["converged"].to_numpy()]
-        years = self.fit.timeseries.query("quantity == @quantity")["year"].tolist()
-        if year is not None and year not in years:
-            raise InputError(f'"{quantity}" has no value for {year}.')
-        return values[:, -1 if year is None else years.index(year)] if years else values
-
-    def probability(
-        self, quantity: str, *, above: float | None = None, below: float | None = None, year: int | None = None
-    ) -> float:
-        """The share of converged replicates in which a scalar, or a time series in `year`, passes a threshold."""
-        values = self.values(quantity, year=year)
-        if (above is None and below is None) or values.ndim > 1:
-            raise InputError("A probability needs a scalar or a time series, and `above`, `below` or both.")
-        inside = (values > (-np.inf if above is None else above)) & (values < (np.inf if below is None else below))
-        return float(inside.mean()) if inside.size else np.nan
+        return self._summary(level)
 
     @property
     def probabilities(self) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import typer
 from jaxassess.bundled import DEFAULT_EXAMPLE
 from jaxassess.cli import common
 from jaxassess.cli.common import figure, progress_bar, say
+from jaxassess.cli.posterior import say_posterior, with_posterior
 from jaxassess.cli.refpoints import say_points
 from jaxassess.errors import InputError, require_count, require_known
 
@@ -33,6 +34,9 @@ def assess(
     retro: Annotated[
         int | None, typer.Option(metavar="N", min=0, help="Peels; 0 for none. By default 7, or a third of the years.")
     ] = None,
+    mcmc: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Draws to keep from the posterior, over four chains; try 4000.")
+    ] = 0,
     threshold: Annotated[
         list[str] | None,
         typer.Option(metavar="QUANTITY=VALUE", help="Give the chance that the last year is past it, as in ssb=10000."),
@@ -58,6 +62,7 @@ def assess(
 
     from jaxassess.analysis.bootstrap import MOST_REPLICATES
     from jaxassess.analysis.fitting import fit_pairing
+    from jaxassess.analysis.posterior import require_samplable
     from jaxassess.models.pairing import choose_objective, pair
     from jaxassess.report.results import gather
 
@@ -71,6 +76,8 @@ def assess(
     require_known(thresholds, series, "quantity", "--threshold")
     if thresholds and not (bootstrap and all(isinstance(value, int | float) for value in thresholds.values())):
         raise InputError("--threshold needs a number, as in ssb=10000, and a bootstrap.")
+    if mcmc:
+        require_samplable(pairing.problem, mcmc)
     _say_plan(stock, pairing, f"{objective} ({reason})")
 
     fit = fit_pairing(stock, pairing, solver=solver, max_iterations=max_iterations)
@@ -88,6 +95,8 @@ def assess(
         with progress_bar("Peels", peels) as advance:
             peeled = ja.retrospective(fit, peels, progress=advance)
     results = _with_refpoints(gather(fit, boot, peeled), seed)
+    if mcmc:
+        results = with_posterior(results, mcmc, seed)
     _say_results(results)
     ja.save(out, results)
     say(f"Report: {out / 'report.html'}")
@@ -136,6 +145,8 @@ def _say_results(results: "Results") -> None:
         say(f"{words['label']}, {row.year}: {figure(row.estimate)} ({limits}) [{words['unit']}]{pattern}", 2)
     for row in boot.probabilities.itertuples() if boot else ():
         say(f"{row.quantity} against {figure(row.threshold)}: {row.below:.1%} below, {row.above:.1%} above", 2)
+    if results.posterior:
+        say_posterior(results.posterior)
     if results.refpoints:
         say_points(results.refpoints)
     common.say_checks(results.checks)

@@ -22,6 +22,7 @@ from jaxassess.errors import InputError
 from jaxassess.models.pairing import pair
 from jaxassess.report.destination import MANIFEST, replaceable, staged
 from jaxassess.report.points_folder import read_points, write_points, write_points_alone
+from jaxassess.report.posterior_folder import read_posterior, write_posterior
 from jaxassess.report.projection_folder import read_projection, require_room, write_projection
 from jaxassess.report.results import Results, gather
 from jaxassess.report.store import Reader, Writer
@@ -181,4 +182,5 @@ CODECS: dict[str, tuple[Any, Any]] = {
     "bootstrap": (_write_bootstrap, _read_bootstrap),
     "retrospective": (_write_retrospective, _read_retrospective),
     "refpoints": (write_points, read_points),
+    "posterior": (write_posterior, read_posterior),
 }

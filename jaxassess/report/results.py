@@ -5,12 +5,18 @@ from typing import Any
 
 from jaxassess.advice.point_result import RefPoints
 from jaxassess.analysis.bootstrap import Bootstrap
+from jaxassess.analysis.posterior import Posterior
 from jaxassess.analysis.result import Fit
 from jaxassess.analysis.retrospective import Retrospective
 from jaxassess.checks import Check
 from jaxassess.errors import InputError
 
-ANALYSES: dict[str, type] = {"bootstrap": Bootstrap, "retrospective": Retrospective, "refpoints": RefPoints}
+ANALYSES: dict[str, type] = {
+    "bootstrap": Bootstrap,
+    "retrospective": Retrospective,
+    "refpoints": RefPoints,
+    "posterior": Posterior,
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -21,6 +27,7 @@ class Results:
     bootstrap: Bootstrap | None = None
     retrospective: Retrospective | None = None
     refpoints: RefPoints | None = None
+    posterior: Posterior | None = None
 
     @property
     def analyses(self) -> dict[str, Any]:
