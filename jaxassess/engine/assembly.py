@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxassess.engine.arrays import shape_of, spread, unmasked
-from jaxassess.engine.compiling import work_in
+from jaxassess.engine.compiling import calls_lapack, work_in
 from jaxassess.engine.compositions import Multinomial
 from jaxassess.engine.likelihoods import Concentrated, Normal
 from jaxassess.engine.objective import Part, Structure, model_data, predict, scope_of
@@ -45,9 +45,18 @@ class Assembly:
     @cached_property
     def work(self) -> int:
         """A rough cost of running the model once."""
+        return work_in(self._traced)
+
+    @cached_property
+    def most_threads(self) -> int | None:
+        """How many threads may run the model at once; None for any number."""
+        return 1 if calls_lapack(self._traced) else None
+
+    @cached_property
+    def _traced(self) -> Any:
         bare = {key: value for key, value in self.inputs(1).items() if not key.startswith("term/")}
         structure = replace(self.structure, parts=(), pools=(), least_squares=False)
-        return work_in(_predict.trace(structure, np.zeros(len(bare["free"])), bare).jaxpr)
+        return _predict.trace(structure, np.zeros(len(bare["free"])), bare).jaxpr
 
     @cached_property
     def spreads(self) -> np.ndarray:

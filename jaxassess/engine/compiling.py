@@ -40,8 +40,18 @@ def work_in(jaxpr: Any) -> int:
     """A rough cost of a traced function: how many numbers it works out."""
     total = 0
     for equation in jaxpr.eqns:
-        values = [v for value in equation.params.values() for v in (value if isinstance(value, tuple) else [value])]
-        inner = sum(work_in(value.jaxpr) for value in values if hasattr(value, "jaxpr"))
+        inner = sum(map(work_in, _inner(equation)))
         own = sum(getattr(variable.aval, "size", 0) for variable in equation.outvars)
         total += inner * equation.params.get("length", 1) or own
     return total
+
+
+def calls_lapack(jaxpr: Any) -> bool:
+    """Whether a traced function does linear algebra, whose batched calls can deadlock if made from several threads."""
+    names = {"lu", "cholesky", "triangular_solve", "eig", "eigh", "svd", "qr", "geqrf", "custom_linear_solve"}
+    return any(e.primitive.name in names or any(map(calls_lapack, _inner(e))) for e in jaxpr.eqns)
+
+
+def _inner(equation: Any) -> list[Any]:
+    values = [v for value in equation.params.values() for v in (value if isinstance(value, tuple) else [value])]
+    return [value.jaxpr for value in values if hasattr(value, "jaxpr")]

@@ -77,7 +77,11 @@ class Marginal(Surface):
         directions[: len(random), random] = half
         structure, chunks = self.assembly.structure, np.split(directions, len(directions) // width)
         first = _bending(structure, x, self.inputs, chunks[0])
-        bending = first + sum(in_order(lambda c: np.asarray(_bending(structure, x, self.inputs, c)), chunks[1:]))
+        bending = first + sum(
+            in_order(
+                lambda c: np.asarray(_bending(structure, x, self.inputs, c)), chunks[1:], self.assembly.most_threads
+            )
+        )
         bending, response = np.asarray(bending), -half.T @ (half @ rows[:, self.active])
         added = float(np.log(np.diag(root)).sum()) - len(random) * HALF_LOG_TWO_PI
         return Mode(x, added, bending[self.active] + bending[random] @ response, response)

@@ -156,4 +156,4 @@ class Refitter:
 
         firsts = range(0, count, BATCH)
         yield from map(work, firsts[:1])  # alone, so that only one thread compiles
-        yield from in_order(work, firsts[1:], workers)
+        yield from in_order(work, firsts[1:], self.problem.assembly.most_threads or workers)

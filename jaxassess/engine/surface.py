@@ -83,7 +83,10 @@ class Surface:
     def _all_slopes(self, x: np.ndarray) -> list[Slopes]:
         if self._slopes is None or self._slopes[0] != x.tobytes():
             first = self._first(x)[2]
-            self._slopes = x.tobytes(), [first, *in_order(lambda chunk: self._call(x, chunk)[2], self._chunks[1:])]
+            self._slopes = (
+                x.tobytes(),
+                [first, *in_order(lambda chunk: self._call(x, chunk)[2], self._chunks[1:], self.assembly.most_threads)],
+            )
         return self._slopes[1]
 
     def _join(self, *chunks: Array) -> np.ndarray:

@@ -107,3 +107,13 @@ def test_refits_reach_and_leave_a_bound_of_zero():
     assert not refits.second_pass.any()
     np.testing.assert_allclose(refits.parameters["b"], np.maximum(slopes, 0), atol=1e-6)
     np.testing.assert_array_equal(problem.layout.at_bound(refits.x)[:, 1], slopes < 0)
+
+
+def test_a_model_that_does_linear_algebra_is_kept_to_one_thread():
+    def model(p, data):
+        return Prediction({"y": jnp.linalg.solve(jnp.eye(3) * p["a"], jnp.ones(3))})
+
+    problem = Problem(
+        model=model, parameters={"a": Parameter(1.0)}, observations={"y": [1, 2, 3]}, terms={"y": Normal()}
+    )
+    assert problem.assembly.most_threads == 1

@@ -1,3 +1,4 @@
+import tomllib
 from dataclasses import replace
 
 import numpy as np
@@ -8,12 +9,14 @@ import jaxassess as ja
 from jaxassess import bundled
 from jaxassess.analysis.resampling import generator
 from jaxassess.data import Series
+from jaxassess.simulation.life_history import LifeHistory, LifeHistorySettings
 from jaxassess.simulation.observation import ObservationSettings, Observer
 from jaxassess.simulation.operating import ModelRun, ModelSettings
 from jaxassess.simulation.sample import Sample
 from jaxassess.simulation.study import plan_study
 from tests.analysis.test_retrospective import fit_level
-from tests.examples import gulkana, shrimp
+from tests.cli.test_assess import run
+from tests.examples import data_poor, gulkana, shrimp
 
 FULL = pytest.mark.full_size
 GULKANA = {
@@ -126,8 +129,6 @@ def reader_rows(replicates, **factors):
 
 
 def bundled_study(name):
-    import tomllib
-
     return tomllib.loads(bundled.entries("simest")[name].read_text())
 
 
@@ -157,11 +158,15 @@ def test_annual_m_of_the_shrimp_comes_back_from_data_without_error():
     assert (table["relative_rmse"] < 0.01).all()
 
 
-def test_ccsra_is_scored_on_its_own_operating_model():
-    life = {"kappa": 0.2, "linf": 30, "log_compensation": 1, "sigma_r": 0.05, "kind": "life_history"}
-    study = {"operating_model": life, "observation": {"sample_size": 10**5}, "quantities": ["depletion[last]"]}
-    table = ja.simest(study | {"estimators": {"ccsra": {"objective": "ccsra"}}}, replicates=3).table
-    assert table["relative_rmse"][0] < 0.15
+def test_the_life_history_follows_a_separate_simulation_and_its_catch_curve_is_scored():
+    life = {"kappa": 0.2, "linf": 30, "log_compensation": 1, "sigma_r": 1e-9, "effort_sd": 0}
+    truth = LifeHistory(LifeHistorySettings(**life))([generator(1)])[0]
+    for name in ("depletion", "f"):
+        np.testing.assert_allclose(truth.values[name], data_poor.simulate(noise=False)[1][name], rtol=1e-4)
+    steady = life | {"kind": "life_history", "sigma_r": 0.01, "effort_rate": 0, "first_f": 0.3}
+    estimator = {"objective": "catch_curve", "settings": {"terms.natural_mortality.sd": 0.001}}
+    study = {"operating_model": steady, "observation": {"sample_size": 10**5}, "quantities": ["f[last]"]}
+    assert ja.simest(study | {"estimators": {"curve": estimator}}, replicates=3).table["relative_rmse"][0] < 0.05
 
 
 def test_adapts_intervals_are_scored():
@@ -179,8 +184,6 @@ def test_the_self_test_of_a_mean_has_its_textbook_error_and_coverage():
 
 
 def test_the_command_tests_a_saved_assessment(flatfish, tmp_path):
-    from tests.cli.test_assess import run
-
     ja.save(tmp_path / "fit", flatfish, report=False)
     assert run("simest", tmp_path / "fit", "--replicates", 32, "--out", tmp_path / "test") == 0
     row = ja.load(tmp_path / "test").table.set_index("quantity").loc["ssb[last]"]
