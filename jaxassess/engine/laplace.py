@@ -53,7 +53,7 @@ class Mode(NamedTuple):
 
 
 class Marginal(Surface):
-    """The marginal objective, as a function of the fixed effects. Its value is infinite where the approximation fails."""
+    """The marginal objective, as a function of the fixed effects. It is infinite where the approximation fails."""
 
     def __init__(self, problem: Problem, changes: Mapping[str, Any] | None = None) -> None:
         layout = problem.layout

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.optimize import least_squares
 
 from jaxassess import InputError
-from jaxassess.engine import Parameter, Prediction
+from jaxassess.engine import Normal, Parameter, Prediction, Problem
 from jaxassess.engine.minimise import minimise
 from jaxassess.engine.refit import BATCH, Refitter
 from tests.engine.problems import X, regression
