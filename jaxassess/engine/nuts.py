@@ -73,7 +73,7 @@ def _block(
         state, tuning = carried
         step = jnp.where(fixed_step > 0, fixed_step, jnp.exp(tuning.log_step_size))
         state, info = nuts.build_kernel()(key, state, log_density, step, jnp.ones(len(frame.centre)), DEEPEST)
-        tuning = dual_averaging_adaptation(target)[1](tuning, info.acceptance_rate)  # type: ignore[arg-type]
+        tuning = dual_averaging_adaptation(target)[1](tuning, info.acceptance_rate)
         parameters, prediction, _ = predict(structure, whole(state.position)[0], inputs)
         statistics = {
             "diverging": info.is_divergent,

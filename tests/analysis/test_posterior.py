@@ -178,3 +178,24 @@ def test_projections_start_from_the_draws_that_are_asked_for_and_say_which(poste
     pd.testing.assert_frame_equal(ja.project(drawn, **options).table, asked.table)
     with pytest.raises(ja.InputError, match="has no posterior"):
         ja.project(boot, settings={"draws": "posterior"})
+
+
+@pytest.mark.full_size
+def test_random_effects_are_drawn_jointly_and_give_the_marginal_posterior_of_their_sd():
+    y = np.random.default_rng(3).normal(5, 2, 12)
+    problem = Problem(
+        model=lambda p, data: Prediction({"y": p["mean"] + p["u"]}),
+        observations={"y": y},
+        parameters={
+            "mean": Parameter(0.0),
+            "u": Parameter(shape=12, random=True),
+            "sd": Parameter(1.0, lower=0.5, upper=20, log=True),
+        },
+        terms={"y": Normal(sd=0.5), "u": NormalPrior(sd="sd")},
+    )
+    drawn = ja.mcmc(ja.fit(problem), 8000)
+    grid = np.geomspace(0.5, 20, 4000)
+    variance = grid**2 + 0.25
+    density = variance ** (-11 / 2) * np.exp(-11 * y.var(ddof=1) / (2 * variance))
+    error = drawn.draws["sd"].std() / float(drawn.ess["sd"]) ** 0.5
+    assert drawn.draws["sd"].mean() == pytest.approx(np.average(grid, weights=density), abs=4 * error)
