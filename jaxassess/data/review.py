@@ -102,7 +102,8 @@ def _indices(stock: Stock) -> Iterator[str]:
             yield f'"{first}" and "{survey}" are taken as two surveys. If they are one, spell them alike.'
     for survey in dict.fromkeys(index.survey for index in stock.indices if index.use and index.timing[0] < 0):
         yield f'"{survey}" is timed before 1 January (a month below 1), so it sees more fish than the year starts with.'
-    if not stock.indices and stock.effort is None and all(fleet.effort is None for fleet in stock.fleets):
+    aged = stock.catch_at_age is not None and len(stock.catch_at_age.years) > 2  # a stock reduction needs no index
+    if aged and not stock.indices and stock.effort is None and all(fleet.effort is None for fleet in stock.fleets):
         yield "there is no survey index and no effort series to tune an assessment to."
     elif stock.indices and not any(index.use and (index.values > 0).any() for index in stock.indices):
         yield "no index is usable: each is switched off or has no positive value."

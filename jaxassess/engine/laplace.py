@@ -61,6 +61,7 @@ class Marginal(Surface):
         self.inner = Surface(problem, changes=changes, only=layout.random)
         self.exact = len(self.active) <= FEW or not problem.assembly.spreads.any()
         self.failure = ""
+        self._learnt = np.zeros((len(self.active), len(self.active)))
         self._anchor: Mode | None = None  # the last point whose curvature was taken, from which modes are predicted
         self._modes: dict[bytes, Mode | None] = {}
 
@@ -122,7 +123,8 @@ class Marginal(Surface):
     def curvature(self, mode: Mode, exact: bool) -> np.ndarray:
         """That of the added part, by differences of its exact gradient.
 
-        Unless `exact`, it is taken only for the standard deviations of the penalties, where it matters most.
+        Unless `exact`, they are taken only for the standard deviations of the penalties, where it matters most, and
+        the rest is what the search has learnt.
         """
         scale = self.layout.scale(mode.x)[self.active]
         steps = STEP * np.minimum(scale, 1 / np.sqrt(np.abs(np.diag(self._profiled(mode))) + 1e-300))
@@ -134,13 +136,24 @@ class Marginal(Surface):
             x[self.active[j]] += steps[j]
             there = self._expand(self._moved(mode, x))
             columns[:, j] = np.nan if there is None else (there.slope - here) / steps[j]
-        return (columns + columns.T) / np.where(np.outer(taken, taken), 2, 1)
+        measured = (columns + columns.T) / np.where(np.outer(taken, taken), 2, 1)
+        return np.where(taken[:, None] | taken, measured, self._learnt)
+
+    def _learn(self, before: Mode, after: Mode) -> None:
+        """A symmetric rank-one update, skipped where it is ill-defined (Nocedal and Wright 2006, section 6.2)."""
+        step = (after.x - before.x)[self.active]
+        miss = after.slope - before.slope - self._learnt @ step
+        if abs(miss @ step) > 0.01 * np.linalg.norm(miss) * np.linalg.norm(step):
+            self._learnt = self._learnt + np.outer(miss, miss) / (miss @ step)
 
     def hessian(self, x: np.ndarray) -> np.ndarray:
-        self._anchor = mode = self.mode(x)
+        before, mode = self._anchor, self.mode(x)
         assert mode is not None, "only a point with a finite value has its curvature taken"
-        profiled = self._profiled(mode)
-        return (profiled + profiled.T) / 2 + self.curvature(mode, self.exact)
+        if before:
+            self._learn(before, mode)
+        profiled, added = self._profiled(mode), self.curvature(mode, self.exact)
+        self._anchor, self._learnt = mode, np.nan_to_num(added)
+        return (profiled + profiled.T) / 2 + added
 
     def expansion(self, mode: Mode, exact: bool) -> dict[str, np.ndarray]:
         """The inputs that make the ordinary objective stand for the marginal one near `mode`."""

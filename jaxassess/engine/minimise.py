@@ -19,7 +19,7 @@ SOLVERS = ("newton", "lbfgs")
 MAX_ITERATIONS, NEAR_ITERATIONS = 500, 60
 # In standard errors. The last phase goes on to rounding level, so that a singular Hessian shows as one.
 EARLY_TOLERANCE, FINAL_TOLERANCE = 5e-4, 1e-9
-MARGINAL_TOLERANCE = 1e-5
+MARGINAL_TOLERANCE = 5e-5
 
 
 @dataclass(frozen=True)
