@@ -13,12 +13,18 @@ if TYPE_CHECKING:
     from jaxassess.advice.projection.result import Projection
     from jaxassess.analysis.bootstrap import Bootstrap, bootstrap
     from jaxassess.analysis.fitting import fit
+    from jaxassess.analysis.hindcast import Hindcast, hindcast
+    from jaxassess.analysis.jitter import Jitter, jitter
+    from jaxassess.analysis.leave_one_out import LeaveOneOut, leave_one_out
     from jaxassess.analysis.posterior import Posterior, mcmc
+    from jaxassess.analysis.profile import Profile, profile
     from jaxassess.analysis.result import Fit
     from jaxassess.analysis.retrospective import Retrospective, mohn_rho, retrospective
     from jaxassess.analysis.reweighting import reweight
+    from jaxassess.analysis.runs import RunsTest, runs_test
     from jaxassess.data import Stock, read
     from jaxassess.models.stock_reduction.original import kimura_tagart
+    from jaxassess.report.comparison import Comparison, compare
     from jaxassess.report.folder import load, save
     from jaxassess.report.projection_source import project
     from jaxassess.report.refpoints import refpoints
@@ -28,55 +34,79 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Bootstrap": "analysis.bootstrap",
+    "Comparison": "report.comparison",
     "Fit": "analysis.result",
+    "Hindcast": "analysis.hindcast",
+    "Jitter": "analysis.jitter",
+    "LeaveOneOut": "analysis.leave_one_out",
     "Posterior": "analysis.posterior",
+    "Profile": "analysis.profile",
     "Projection": "advice.projection.result",
     "RefPoints": "advice.point_result",
     "Results": "report.results",
     "Retrospective": "analysis.retrospective",
+    "RunsTest": "analysis.runs",
     "Stock": "data",
     "StudyResult": "simulation.result",
-    "simest": "simulation.runner",
     "bootstrap": "analysis.bootstrap",
+    "compare": "report.comparison",
     "fit": "analysis.fitting",
+    "hindcast": "analysis.hindcast",
+    "jitter": "analysis.jitter",
     "kimura_tagart": "models.stock_reduction.original",
+    "leave_one_out": "analysis.leave_one_out",
     "load": "report.folder",
     "mcmc": "analysis.posterior",
     "mohn_rho": "analysis.retrospective",
+    "profile": "analysis.profile",
     "project": "report.projection_source",
     "read": "data",
     "refpoints": "report.refpoints",
     "retrospective": "analysis.retrospective",
     "reweight": "analysis.reweighting",
+    "runs_test": "analysis.runs",
     "save": "report.folder",
+    "simest": "simulation.runner",
 }
 
 __all__ = [
     "Bootstrap",
     "Check",
+    "Comparison",
     "Fit",
+    "Hindcast",
     "InputError",
+    "Jitter",
+    "LeaveOneOut",
     "Posterior",
+    "Profile",
     "Projection",
     "RefPoints",
     "Results",
     "Retrospective",
+    "RunsTest",
     "Stock",
     "StudyResult",
     "__version__",
     "bootstrap",
+    "compare",
     "data",
     "engine",
     "fit",
+    "hindcast",
+    "jitter",
     "kimura_tagart",
+    "leave_one_out",
     "load",
     "mcmc",
     "mohn_rho",
+    "profile",
     "project",
     "read",
     "refpoints",
     "retrospective",
     "reweight",
+    "runs_test",
     "save",
     "simest",
 ]

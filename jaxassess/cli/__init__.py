@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from jaxassess.cli.assess import assess
+from jaxassess.cli.compare import compare
 from jaxassess.cli.examples import examples
 from jaxassess.cli.inspect import inspect
 from jaxassess.cli.project import project
@@ -17,7 +18,7 @@ from jaxassess.version import __version__
 BAD_INPUT = 2
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (assess, inspect, refpoints, project, simest, examples):
+for command in (assess, inspect, compare, refpoints, project, simest, examples):
     app.command()(command)
 
 

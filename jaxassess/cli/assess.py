@@ -1,6 +1,5 @@
 """`jaxassess assess`: fit, bootstrap, peel and report."""
 
-import json
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,15 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from jaxassess.bundled import DEFAULT_EXAMPLE
-from jaxassess.cli import common
-from jaxassess.cli.common import figure, progress_bar, say
-from jaxassess.cli.posterior import say_posterior, with_posterior
-from jaxassess.cli.refpoints import say_points
+from jaxassess.cli import common, diagnostics
+from jaxassess.cli.assess_output import say_plan, say_results
+from jaxassess.cli.common import progress_bar, say
+from jaxassess.cli.posterior import with_posterior
 from jaxassess.errors import InputError, require_count, require_known
 
 if TYPE_CHECKING:
-    from jaxassess.data import Stock
-    from jaxassess.models.pairing import Pairing
     from jaxassess.report.results import Results
 
 PEELS = 7
@@ -44,6 +41,14 @@ def assess(
     reweight: Annotated[
         bool, typer.Option("--reweight", help="Scale the compositions' sample sizes by Francis's rule.")
     ] = False,
+    random: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TERM", help="Integrate a term's deviations out, and estimate their sd. May be repeated."),
+    ] = None,
+    profile: diagnostics.Profile = None,
+    jitter: diagnostics.Jitter = 0,
+    hindcast: diagnostics.Hindcast = 0,
+    leave_one_out: diagnostics.LeaveOneOut = False,
     seed: common.Seed = 1,
     solver: Annotated[str, typer.Option(metavar="newton|lbfgs", help="The minimiser.")] = "newton",
     max_iterations: Annotated[int, typer.Option(metavar="N", min=0, help="In each phase of the fit.")] = 500,
@@ -54,6 +59,8 @@ def assess(
     from jaxassess.report.destination import replaceable
 
     settings, thresholds = common.assignments(changes, "--set"), common.assignments(threshold, "--threshold")
+    if random:
+        settings["random"] = list(dict.fromkeys(random))
     stock = ja.read(data)
     if years:
         stock = cut_years(stock, *common.year_span(years))
@@ -78,7 +85,10 @@ def assess(
         raise InputError("--threshold needs a number, as in ssb=10000, and a bootstrap.")
     if mcmc:
         require_samplable(pairing.problem, mcmc)
-    _say_plan(stock, pairing, f"{objective} ({reason})")
+    steps = diagnostics.plan(
+        pairing.problem, profile=profile or (), jitter=jitter, hindcast=hindcast, leave_one_out=leave_one_out, seed=seed
+    )
+    say_plan(stock, pairing, f"{objective} ({reason})")
 
     fit = fit_pairing(stock, pairing, solver=solver, max_iterations=max_iterations)
     if reweight and fit.converged:
@@ -97,7 +107,8 @@ def assess(
     results = _with_refpoints(gather(fit, boot, peeled), seed)
     if mcmc:
         results = with_posterior(results, mcmc, seed)
-    _say_results(results)
+    results = diagnostics.run(results, steps)
+    say_results(results)
     ja.save(out, results)
     say(f"Report: {out / 'report.html'}")
     if not fit.converged:
@@ -117,36 +128,3 @@ def _with_refpoints(results: "Results", seed: int) -> "Results":
         note = f"There are no reference points, as they could not be computed ({type(error).__name__}: {error})."
         say(note)
         return replace(results, fit=replace(fit, notes=(*fit.notes, note)))
-
-
-def _say_plan(stock: "Stock", pairing: "Pairing", objective: str) -> None:
-    say(f"Stock: {stock.name}{' (simulated data)' if stock.simulated else ''}")
-    say(f"Objective: {objective}")
-    if pairing.derived:
-        say("Settings not given, so taken by default or derived from the data (change them with --set KEY=VALUE)")
-        for key in pairing.derived:
-            say(f"{key} = {json.dumps(pairing.objective.settings[key])}", 2)
-    if stock.notes or pairing.notes:
-        say("Notes")
-        for note in (*stock.notes, *pairing.notes):
-            say(note, 2)
-
-
-def _say_results(results: "Results") -> None:
-    fit, boot = results.fit, results.bootstrap
-    series = fit.timeseries if boot is None else boot.summary().dropna(subset="year")
-    rho = results.retrospective.mohn_rho if results.retrospective else {}
-    say(f"Objective value: {fit.objective:.6f}{'' if fit.converged else ' (NOT CONVERGED)'}")
-    say(f"Last year, with 95% intervals from the {'delta method' if boot is None else 'bootstrap'}")
-    for row in series.groupby("quantity", sort=False).tail(1).itertuples():
-        words = fit.labels["quantities"][row.quantity]
-        limits = f"{figure(row.lower)} to {figure(row.upper)}" if row.lower <= row.upper else "no interval"
-        pattern = f"; Mohn's rho {rho[row.quantity]:+.3f}" if row.quantity in rho else ""
-        say(f"{words['label']}, {row.year}: {figure(row.estimate)} ({limits}) [{words['unit']}]{pattern}", 2)
-    for row in boot.probabilities.itertuples() if boot else ():
-        say(f"{row.quantity} against {figure(row.threshold)}: {row.below:.1%} below, {row.above:.1%} above", 2)
-    if results.posterior:
-        say_posterior(results.posterior)
-    if results.refpoints:
-        say_points(results.refpoints)
-    common.say_checks(results.checks)

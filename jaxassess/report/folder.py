@@ -20,7 +20,10 @@ from jaxassess.data import read, write_folder
 from jaxassess.engine import Problem
 from jaxassess.errors import InputError
 from jaxassess.models.pairing import pair
+from jaxassess.report.comparison import Comparison
+from jaxassess.report.comparison_folder import read_comparison, save_comparison
 from jaxassess.report.destination import MANIFEST, replaceable, staged
+from jaxassess.report.diagnostics_folder import DIAGNOSTIC_CODECS
 from jaxassess.report.points_folder import read_points, write_points, write_points_alone
 from jaxassess.report.posterior_folder import read_posterior, write_posterior
 from jaxassess.report.projection_folder import read_projection, require_room, write_projection
@@ -34,14 +37,14 @@ FIT_TABLES = ("timeseries", "at_age", "derived", "parameters", "residuals", "pha
 
 def save(
     folder: str | PathLike[str],
-    fit: Fit | Results | StudyResult | Projection | RefPoints,
+    fit: Fit | Results | StudyResult | Projection | RefPoints | Comparison,
     *analyses: Any,
     report: bool = True,
 ) -> Path:
     """Write a fit and its analyses, with the data, the settings and report.html, to `folder`.
 
     Earlier results there are replaced, all at once. Any other file is left alone.
-    A study's result or a projection is saved in the same way, by itself; reference points may be.
+    A study's result, a projection or a comparison is saved in the same way, by itself; reference points may be.
     """
     if isinstance(fit, StudyResult):
         if analyses:
@@ -49,6 +52,10 @@ def save(
         with staged(Path(folder)) as scratch:
             write_study(fit, scratch, report=report)
         return Path(folder)
+    if isinstance(fit, Comparison):
+        if analyses:
+            raise InputError("A comparison is saved by itself. Give other results a folder of their own.")
+        return save_comparison(fit, Path(folder), report=report)
     if isinstance(fit, Projection):
         if analyses:
             raise InputError("A projection is saved by itself. Give other results a folder of their own.")
@@ -94,7 +101,7 @@ def _write_results(results: Results, folder: Path, *, report: bool) -> None:
 
 
 def load(folder: str | PathLike[str], *, problem: Problem | None = None) -> Any:
-    """Open saved results: a `Results`, `RefPoints`, `Projection` or `StudyResult`. No fit or code is run.
+    """Open saved results: a `Results`, `RefPoints`, `Projection`, `Comparison` or `StudyResult`. No code is run.
 
     problem: for a model of your own, which is code and so is not saved; needed only to analyse the fit further.
     """
@@ -106,6 +113,8 @@ def load(folder: str | PathLike[str], *, problem: Problem | None = None) -> Any:
             return read_projection(reader)
         if reader.summary.get("kind") == "refpoints":
             return read_points(reader)
+        if reader.summary.get("kind") == "comparison":
+            return read_comparison(reader)
         fit = _read_fit(reader, problem)
         return Results(fit=fit, **{name: CODECS[name][1](reader, fit) for name in reader.summary["analyses"]})
 
@@ -182,5 +191,6 @@ CODECS: dict[str, tuple[Any, Any]] = {
     "bootstrap": (_write_bootstrap, _read_bootstrap),
     "retrospective": (_write_retrospective, _read_retrospective),
     "refpoints": (write_points, read_points),
+    **DIAGNOSTIC_CODECS,
     "posterior": (write_posterior, read_posterior),
 }

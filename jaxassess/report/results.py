@@ -5,9 +5,14 @@ from typing import Any
 
 from jaxassess.advice.point_result import RefPoints
 from jaxassess.analysis.bootstrap import Bootstrap
+from jaxassess.analysis.hindcast import Hindcast
+from jaxassess.analysis.jitter import Jitter
+from jaxassess.analysis.leave_one_out import LeaveOneOut
 from jaxassess.analysis.posterior import Posterior
+from jaxassess.analysis.profile import Profile
 from jaxassess.analysis.result import Fit
 from jaxassess.analysis.retrospective import Retrospective
+from jaxassess.analysis.runs import RunsTest
 from jaxassess.checks import Check
 from jaxassess.errors import InputError
 
@@ -15,6 +20,11 @@ ANALYSES: dict[str, type] = {
     "bootstrap": Bootstrap,
     "retrospective": Retrospective,
     "refpoints": RefPoints,
+    "hindcast": Hindcast,
+    "jitter": Jitter,
+    "leave_one_out": LeaveOneOut,
+    "profile": Profile,
+    "runs_test": RunsTest,
     "posterior": Posterior,
 }
 
@@ -27,6 +37,11 @@ class Results:
     bootstrap: Bootstrap | None = None
     retrospective: Retrospective | None = None
     refpoints: RefPoints | None = None
+    hindcast: Hindcast | None = None
+    jitter: Jitter | None = None
+    leave_one_out: LeaveOneOut | None = None
+    profile: Profile | None = None
+    runs_test: RunsTest | None = None
     posterior: Posterior | None = None
 
     @property
