@@ -123,7 +123,8 @@ def _predictions(surveys: Surveys, part: Part, solution: Solution | None, year: 
     usable = np.zeros(counted.shape, dtype=bool)
     if solution is not None:
         at = solution.surface.evaluation(solution.point.x)
-        term, predicted = replace(part.term, **at.settings[part.name] | {"sd": 1.0}), at.prediction.predicted[part.of]
+        unscaled: dict[str, Any] = {**at.settings[part.name], "sd": 1.0}
+        term, predicted = replace(part.term, **unscaled), at.prediction.predicted[part.of]
         blocks: Any = [(cells.values, guess, counted, cells.weight) for guess in (predicted, naive)]
         error, naive_error = (np.asarray(term.residual(Block(*block))) for block in blocks)
         usable = _determined(solution, part.of) & np.isfinite(error) & np.isfinite(naive_error)

@@ -41,7 +41,7 @@ class Comparison(Immutable):
 
     @property
     def checks(self) -> tuple[Check, ...]:
-        """Whether all fits converged, and whether their quantities are in the same units."""
+        """Whether all fits converged, and whether their quantities have the same units and definitions."""
         fits, last = self.fits, self.last_year
         failed = fits.loc[~fits["converged"], "fit"].tolist()
         converged = f"Not converged, and not to be used: {listing(failed)}." if failed else "Every fit converged."
@@ -51,7 +51,15 @@ class Comparison(Immutable):
             if own["unit"].nunique() > 1
         ]
         units = f"Units differ, and nothing is converted: {'; '.join(mixed)}." if mixed else "The fits' units agree."
-        return Check("converged", not failed, converged), Check("units", not mixed, units)
+        unlike = [
+            " against ".join(own) for own in last.groupby("quantity", sort=False)["label"].unique() if len(own) > 1
+        ]
+        labels = f"Definitions differ: {'; '.join(unlike)}." if unlike else "The fits' quantities are labelled alike."
+        return (
+            Check("converged", not failed, converged),
+            Check("units", not mixed, units),
+            Check("definitions", not unlike, labels),
+        )
 
     def __repr__(self) -> str:
         return f"{self.fits.drop(columns='intervals')}" + (f"\nNo AIC: {self.no_aic}" if self.no_aic else "")

@@ -59,15 +59,17 @@ def _trends(comparison: Comparison) -> Section:
     order, figures = comparison.fits["fit"].tolist(), []
     for quantity, rows in comparison.timeseries.groupby("quantity", sort=False):
         mixed, limit = rows["unit"].nunique() > 1, _WIDEST * rows["estimate"].abs().max()
+        differing = [key for key in ("label", "unit") if rows[key].nunique() > 1]
         bands: list[Mark] = []
         lines: list[Mark] = []
         for name, own in rows.groupby("fit", sort=False):
             years, estimate, lower, upper = (column(own, key) for key in ("year", "estimate", "lower", "upper"))
-            look, label = style(order.index(name)), f"{name} ({own['unit'].iloc[0]})" if mixed else str(name)
+            look, label = style(order.index(name)), "; ".join([str(name), *(own[key].iloc[0] for key in differing)])
             lower, upper = lower.clip(-limit), upper.clip(None, limit)
             bands.append(Band(years, lower, upper=upper, colour=look["colour"], opacity=0.13))
             lines.append(Line(years, estimate, label=label, width=1.6, **look))
-        title, unit = rows["label"].iloc[0], "UNITS DIFFER" if mixed else rows["unit"].iloc[0] or "unit not stated"
+        title = f"{quantity} (definitions differ)" if "label" in differing else rows["label"].iloc[0]
+        unit = "UNITS DIFFER" if mixed else rows["unit"].iloc[0] or "unit not stated"
         caption = f"{title}, with 95% intervals where a fit has them."
         if (rows[["lower", "upper"]].abs() > limit).any(axis=None):
             caption += f" They are cut off at {_WIDEST} times the largest estimate."

@@ -10,7 +10,17 @@ from scipy.stats import norm
 
 import jaxassess as ja
 from jaxassess.cli import main
-from jaxassess.engine import Lognormal, Normal, NormalPrior, Observations, Parameter, Prediction, Problem, Quantity
+from jaxassess.engine import (
+    Lognormal,
+    Multinomial,
+    Normal,
+    NormalPrior,
+    Observations,
+    Parameter,
+    Prediction,
+    Problem,
+    Quantity,
+)
 
 YEARS, SD = np.arange(2001, 2013), 0.2
 TIME = YEARS - 2001.0
@@ -166,6 +176,11 @@ def test_diagnostics_are_saved_reported_and_read_back(fit, profile, tmp_path):
     assert all(title in page for title in ("Likelihood profiles", "Jitter", "Hindcast", "Leaving out", "Runs tests"))
 
 
+def test_quantities_that_are_defined_differently_are_a_warning(fit):
+    other = replace(problem(), quantities={"biomass": Quantity("Biomass of ages 3+", year=YEARS, unit="t")})
+    assert [check.name for check in ja.compare([fit, ja.fit(other)]).checks if not check.passed] == ["definitions"]
+
+
 def status_of(*arguments):
     with pytest.raises(SystemExit) as stopped:
         main([str(argument) for argument in arguments])
@@ -187,3 +202,46 @@ def test_bad_options_are_refused_before_fitting(option, tmp_path, capsys):
     printed = capsys.readouterr()
     assert str(option[1]) in printed.err
     assert not printed.out
+
+
+def with_ages(p, data):
+    output = growth(p, data)
+    shares = jnp.broadcast_to(jnp.array([1.0, jnp.exp(p["rate"])]), (12, 2, 2))
+    return replace(output, predicted={**output.predicted, "index_composition": shares})
+
+
+def test_a_masked_survey_loses_its_compositions_too():
+    def fitted(counts):
+        base, labels = problem(), {"year": YEARS[:, None, None], "series": np.array([["A age 1-2"], ["B"]])}
+        observations = {**base.observations, "index_composition": Observations(counts, **labels)}
+        terms = {**base.terms, "index_composition": Multinomial()}
+        return ja.fit(replace(base, model=with_ages, observations=observations, terms=terms))
+
+    counts = np.full((12, 2, 2), 50.0)
+    changed = counts.copy()
+    changed[-1, 0] = 10, 90  # survey A, in the last year
+    fits = fitted(counts), fitted(changed)
+    np.testing.assert_allclose(*(ja.hindcast(fit, 1).predictions["predicted"] for fit in fits), rtol=1e-7)
+    one, two = (ja.leave_one_out(fit).changes["estimate"] for fit in fits)
+    assert np.isclose(one, two, rtol=1e-7).tolist() == [True, False]
+
+
+def groups(p, data):
+    return Prediction({"y": p["mean"] + jnp.tile(p["effect"][:, None], 2)})
+
+
+def test_a_profile_with_random_effects_is_that_of_the_marginal_likelihood():
+    mixed = ja.fit(
+        Problem(
+            model=groups,
+            parameters={"mean": Parameter(), "effect": Parameter(np.zeros(12), random=True)},
+            observations={"y": Observations(NOISE, sd=SD)},
+            terms={"y": Normal(), "effect": NormalPrior(sd=0.3)},
+        )
+    )
+    points = ja.profile(mixed, "mean", values=[-0.1, 0.1]).points
+    variance = (0.3**2 + SD**2 / 2) / 12
+    np.testing.assert_allclose(points["rise"], (points["value"] - NOISE.mean()) ** 2 / (2 * variance), atol=2e-4)
+    for refused in (lambda: ja.profile(mixed, "effect[0]"), lambda: ja.jitter(mixed)):
+        with pytest.raises(ja.InputError, match="random effects"):
+            refused()
