@@ -94,23 +94,29 @@ class Resampler:
         leverage = np.broadcast_to(self.leverages.get(part.name, 0.0), cells.values.shape).ravel()
         residual = self.at.residuals[part.name].ravel() / np.sqrt(1 - np.minimum(leverage, HIGHEST_LEVERAGE))
         pools = _pools(cells, within_series=self.method == "series")
-        members = np.concatenate(pools)
-        values, edges, sd = [], [], []
-        for i, pool in enumerate(pools):
-            chance = cells.weight.ravel()[pool] * np.where(leverage[pool] > HIGHEST_LEVERAGE, 1e-12, 1.0)
-            chance = chance / chance.sum()
-            values.append(residual[pool] - chance @ residual[pool])
-            edges.append(i + np.append(np.cumsum(chance)[:-1], 1.0))
-            sd.append(np.sqrt(chance @ values[-1] ** 2))
-        number = np.repeat(np.arange(len(pools)), [len(pool) for pool in pools])
-        all_values, all_edges, spread = np.concatenate(values), np.concatenate(edges), np.array(sd)[number]
+        values, chances = [], []
+        for pool in pools:
+            informative = leverage[pool] <= HIGHEST_LEVERAGE
+            lenders = pool[informative] if informative.any() else pool
+            chances.append(cells.weight.ravel()[lenders] / cells.weight.ravel()[lenders].sum())
+            values.append(residual[lenders] - chances[-1] @ residual[lenders])
+        number = np.repeat(np.arange(len(pools)), [len(pool) for pool in pools])  # the pool of each member
+        members, lent = np.concatenate(pools), np.concatenate(values)
+        spread = np.array([np.sqrt(chance @ own**2) for chance, own in zip(chances, values, strict=True)])[number]
+        sizes = np.array([len(own) for own in values])
+        first, size = (np.cumsum(sizes) - sizes)[number], sizes[number]
+        edges = np.concatenate([i + np.append(np.cumsum(chance)[:-1], 1.0) for i, chance in enumerate(chances)])
+        even = all(np.ptp(chance) == 0 for chance in chances)  # then no search is needed
 
         def draw(rng: np.random.Generator) -> np.ndarray:
             drawn = np.zeros(residual.size)
             if self.method == "parametric":
                 drawn[members] = spread * rng.standard_normal(len(members))
             else:
-                drawn[members] = all_values[np.searchsorted(all_edges, number + 1 - rng.random(len(members)))]
+                share = rng.random(len(members))
+                drawn[members] = lent[
+                    first + (share * size).astype(int) if even else np.searchsorted(edges, number + 1 - share)
+                ]
             return drawn.reshape(cells.values.shape)
 
         return draw

@@ -19,7 +19,7 @@ Arrays = Mapping[str, np.ndarray]
 
 
 def interval(estimate: np.ndarray, se: np.ndarray, positive: bool, z: float = Z_95) -> dict[str, np.ndarray]:
-    """The columns `ESTIMATE`, with limits (95% by default) that are symmetric on the log scale for a positive quantity."""
+    """The columns `ESTIMATE`, with limits (95% by default) on the log scale for a positive quantity."""
     estimate, se = estimate.ravel(), se.ravel()
     lower, upper = estimate - z * se, estimate + z * se
     if positive:

@@ -77,12 +77,14 @@ def solver_for(equation: Rates, guess: Rates, steps: int) -> Rates:
     return solve
 
 
-# Both are solved on a scale where they are nearly straight in F, and exactly so when M is 0.
-_solve_survivors = solver_for(
-    lambda f, m: jnp.log1p(baranov_share(f, m) * jnp.exp(f + m)),
-    lambda target, m: _pope_from_survivors(jnp.expm1(target), m),
-    steps=4,
-)
+def _caught_per_survivor(fishing: Any, natural: Any) -> Array:
+    """Baranov's equation run backwards: catch over survivors."""
+    total = fishing + natural
+    return fishing * jnp.expm1(total) / total
+
+
+_solve_survivors = solver_for(_caught_per_survivor, _pope_from_survivors, steps=5)
+# Solved on a scale where it is nearly straight in F, and exactly so when M is 0.
 _solve_numbers = solver_for(lambda f, m: -jnp.log1p(-baranov_share(f, m)), lambda target, m: target + 0 * m, steps=9)
 
 
@@ -97,7 +99,7 @@ class CatchEquation(NamedTuple):
 CATCH_EQUATIONS = {
     "baranov": CatchEquation(
         baranov_share,
-        lambda ratio, natural: _solve_survivors(jnp.log1p(ratio), natural),
+        _solve_survivors,
         lambda share, natural: _solve_numbers(-jnp.log1p(-share), natural),
     ),
     "pope": CatchEquation(pope_share, _pope_from_survivors, _pope_from_numbers),

@@ -1,6 +1,7 @@
 """What `jaxassess assess` prints."""
 
 import json
+import math
 from typing import TYPE_CHECKING
 
 from jaxassess.cli import common
@@ -38,7 +39,7 @@ def say_results(results: "Results") -> None:
     for row in series.groupby("quantity", sort=False).tail(1).itertuples():
         words = fit.labels["quantities"][row.quantity]
         limits = f"{figure(row.lower)} to {figure(row.upper)}" if row.lower <= row.upper else "no interval"
-        pattern = f"; Mohn's rho {rho[row.quantity]:+.3f}" if row.quantity in rho else ""
+        pattern = f"; Mohn's rho {rho[row.quantity]:+.3f}" if math.isfinite(rho.get(row.quantity, math.nan)) else ""
         say(f"{words['label']}, {row.year}: {figure(row.estimate)} ({limits}) [{words['unit']}]{pattern}", 2)
     for row in boot.probabilities.itertuples() if boot else ():
         say(f"{row.quantity} against {figure(row.threshold)}: {row.below:.1%} below, {row.above:.1%} above", 2)

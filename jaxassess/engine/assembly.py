@@ -45,7 +45,12 @@ class Assembly:
     @cached_property
     def work(self) -> int:
         """A rough cost of running the model once."""
-        return work_in(self._traced)
+        return int(work_in(self._traced)[0])
+
+    @cached_property
+    def steps(self) -> int:
+        """The number of operations in one run of the model."""
+        return int(work_in(self._traced)[1])
 
     @cached_property
     def most_threads(self) -> int | None:

@@ -5,6 +5,7 @@ from functools import cache, wraps
 from typing import Any
 
 import jax
+import numpy as np
 
 # XLA's newer code generator takes twice as long on these models, for code that is no faster.
 OPTIMISED: Mapping[str, Any] = {"xla_cpu_use_fusion_emitters": False}
@@ -36,13 +37,13 @@ def compiled(options: Mapping[str, Any], static: Sequence[int] = (0,)) -> Callab
     return decorate
 
 
-def work_in(jaxpr: Any) -> int:
-    """A rough cost of a traced function: how many numbers it works out."""
-    total = 0
+def work_in(jaxpr: Any) -> np.ndarray:
+    """A rough cost of a traced function: how many numbers it works out, and in how many operations."""
+    total = np.zeros(2, dtype=int)
     for equation in jaxpr.eqns:
-        inner = sum(map(work_in, _inner(equation)))
-        own = sum(getattr(variable.aval, "size", 0) for variable in equation.outvars)
-        total += inner * equation.params.get("length", 1) or own
+        own = sum(getattr(variable.aval, "size", 0) for variable in equation.outvars), 1
+        inner = _inner(equation)
+        total += sum(map(work_in, inner)) * equation.params.get("length", 1) if inner else own
     return total
 
 

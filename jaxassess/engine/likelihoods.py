@@ -32,7 +32,7 @@ class Lognormal(Normal):
     settings: ClassVar[tuple[str, ...]] = ("sd", "offset")
 
     def residual(self, block: Block) -> Array:
-        return (jnp.log(block.observed + self.offset) - jnp.log(block.predicted + self.offset)) / self.sd
+        return jnp.log((block.observed + self.offset) / (block.predicted + self.offset)) / self.sd
 
     def observe(self, predicted: np.ndarray, residual: np.ndarray) -> np.ndarray:
         return (predicted + self.offset) * np.exp(self.sd * residual) - self.offset

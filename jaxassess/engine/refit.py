@@ -12,7 +12,7 @@ from jaxassess.engine import quasi_newton
 from jaxassess.engine.compiling import OPTIMISED, compiled
 from jaxassess.engine.minimise import Solution
 from jaxassess.engine.newton import Point, descend, inspect
-from jaxassess.engine.objective import Inputs, Structure, evaluate
+from jaxassess.engine.objective import Evaluation, Inputs, Structure, evaluate
 from jaxassess.engine.problem import Problem
 from jaxassess.engine.quasi_newton import Metric
 from jaxassess.engine.spectrum import Spectrum
@@ -21,7 +21,7 @@ from jaxassess.engine.threads import in_order
 from jaxassess.errors import require_count, require_known
 
 BATCH = 32  # refits in one compiled call
-WIDTH = 4  # refits vmapped together; a chunk waits for its slowest member
+STEP_SIZE = 1000  # numbers in one operation, at which the cost of starting it no longer counts
 RIDGE = 0.01  # the information of a standard error ten times the typical step
 HOLD = 1e8
 SECOND_PASS_ITERATIONS = 200
@@ -42,32 +42,36 @@ class Refits:
     derived: dict[str, np.ndarray]
 
 
-@compiled(OPTIMISED, static=(0, 1))
+@compiled(OPTIMISED, static=(0, 1, 2))
 def _first_pass(
     structure: Structure,
     width: int,
+    memory: int,
     inputs: Inputs,
     active: Array,
     metric: Metric,
     starts: Array,
     changes: Changes,
 ) -> tuple[Any, ...]:
-    def one(member: tuple[Array, Changes]) -> tuple[Any, ...]:
+    def evaluated(searched: Array, member: tuple[Array, Changes]) -> tuple[Array, Evaluation]:
         start, changed = member
-        own = {**inputs, **changed}
+        if len(active) < len(start):
+            searched = start.at[active].set(searched, unique_indices=True, indices_are_sorted=True)
+        return searched, evaluate(structure, searched, {**inputs, **changed})
 
-        def whole(searched: Array) -> Array:
-            if len(active) == len(start):
-                return searched
-            return start.at[active].set(searched, unique_indices=True, indices_are_sorted=True)
-
-        end, converged, evaluations = quasi_newton.solve(
-            lambda searched: evaluate(structure, whole(searched), own).searched, start[active], metric
+    def chunk(members: tuple[Array, Changes]) -> tuple[Any, ...]:
+        ends, converged, evaluations = quasi_newton.solve(
+            lambda searched, member: evaluated(searched, member)[1].searched,
+            members[0][:, active],
+            members,
+            metric,
+            memory,
         )
-        at = evaluate(structure, whole(end), own)
-        return whole(end), at.value, converged, evaluations, at.parameters, dict(at.prediction.derived)
+        x, at = jax.vmap(evaluated)(ends, members)
+        return x, at.value, converged, evaluations, at.parameters, dict(at.prediction.derived)
 
-    return jax.lax.map(one, (starts, changes), batch_size=width if width > 1 else None)
+    chunks = jax.tree.map(lambda array: array.reshape(BATCH // width, width, *array.shape[1:]), (starts, changes))
+    return jax.tree.map(lambda array: array.reshape(BATCH, *array.shape[2:]), jax.lax.map(chunk, chunks))
 
 
 def metric_at(surface: Surface, point: Point) -> Metric:
@@ -97,8 +101,12 @@ def _with_spreads_held(problem: Problem, solution: Solution) -> Solution:
 class Refitter:
     """Refits `problem` to other data, starting from `solution` and whitened by its Hessian."""
 
-    def __init__(self, problem: Problem, solution: Solution, *, width: int = WIDTH) -> None:
-        self.problem, self.x, self.width = problem, solution.point.x, width
+    def __init__(self, problem: Problem, solution: Solution, *, width: int | None = None) -> None:
+        self.problem, self.x, assembly = problem, solution.point.x, problem.assembly
+        # A chunk waits for its slowest member, so vmapping pays only where the model's steps are small.
+        self.width = width or 2 ** int(np.clip(np.log2(STEP_SIZE * assembly.steps / max(assembly.work, 1)), 0, 5))
+        # The updates may cost about as much as one run of the model.
+        self.memory = int(np.clip(assembly.work // (8 * len(self.x)), 24, np.clip(2 * len(self.x), 24, 128)))
         if problem.layout.random.any():
             solution = _with_spreads_held(problem, solution)
         self.surface = solution.surface
@@ -118,6 +126,7 @@ class Refitter:
         found = _first_pass(
             surface.assembly.structure,
             self.width,
+            self.memory,
             surface.inputs,
             surface.active,
             self.metric,

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxassess.engine import Parameter
+from jaxassess.engine.parameters import parameter_shape
 from jaxassess.errors import InputError, require_known
 from jaxassess.models.draft import Draft
 from jaxassess.models.objective_file import Objective
@@ -21,7 +22,7 @@ def with_random_effects(draft: Draft, objective: Objective, where: str) -> tuple
             key
             for key, carrier in carriers.items()
             if terms[key].get("likelihood") == "normal_prior"
-            and np.ndim(parameters[carrier].start)
+            and parameter_shape(parameters[carrier], carrier)
             and key in penalised
         ]
         require_known([name], offered, "vector of deviations", f"{where}, random")

@@ -83,7 +83,13 @@ def test_the_example_shows_m_rising_and_is_bootstrapped_peeled_and_reported(exam
     drawn = np.sqrt(boot.observations(1)["survey"][:, 0]) - np.sqrt(survey["predicted"].to_numpy())
     assert set(drawn.round(6)) <= set((survey["residual"] - survey["residual"].mean()).round(6))
     page = (ja.save(tmp_path, example, boot, retro) / "report.html").read_text()
-    for words in ("Survey length frequencies: each year", "Growth", "Selectivity", "Natural mortality", "Share"):
+    for words in (
+        "Survey length frequencies, Survey: each year",
+        "Growth",
+        "Selectivity",
+        "Natural mortality",
+        "Share",
+    ):
         assert words in page
 
 

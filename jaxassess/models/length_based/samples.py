@@ -150,6 +150,7 @@ def observations_of(stock: Stock, samples: Samples, settings: LengthSettings, un
             counts,
             sample_size=samples.sample_size,
             year=years[:, None],
+            series=names[0],
             length=samples.bins.midpoints,
             label="Survey length frequencies",
             **errors[2],
