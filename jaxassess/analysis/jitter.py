@@ -1,14 +1,13 @@
 """Restarts from scattered values, in search of a better optimum."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from jaxassess.analysis.refitting import Progress, require_converged
-from jaxassess.analysis.resampling import Resampler, generator
+from jaxassess.analysis.resampling import generator, resampled_parts
 from jaxassess.analysis.result import Fit, Immutable
 from jaxassess.checks import Check, listing
 from jaxassess.engine import Problem
@@ -97,9 +96,9 @@ def jitter(fit: Fit, starts: int = 100, *, spread: float = 0.3, seed: int = 1, p
     require_count("The seed", seed, 0, 2**63 - 1)
     if not (isinstance(spread, int | float) and 0 < spread < np.inf):
         raise InputError(f"spread must be a positive number, such as 0.3, not {spread!r}.")
-    solution, layout, unchanged = fit._solution, problem.layout, {}
-    with suppress(InputError):  # passing the inputs that a bootstrap changes shares its compilation
-        unchanged = {key: problem.assembly.numbers[key] for key in Resampler(problem, solution, "pooled", False).draws}
+    solution, layout = fit._solution, problem.layout
+    # Passing the inputs that a bootstrap changes shares its compilation.
+    unchanged = {key: problem.assembly.numbers[key] for key in resampled_parts(problem)}
     refitter, centres = Refitter(problem, solution), (layout.start, solution.point.x)
     best, lowest, tables = {name: fit.estimates[name] for name in problem.parameters}, -SAME, []
     for first in range(1, starts + 1, BATCH):

@@ -25,6 +25,16 @@ def generator(seed: int, *keys: int) -> np.random.Generator:
     return np.random.default_rng([seed, *keys])
 
 
+def resampled_parts(problem: Problem) -> dict[str, Part]:
+    """By the input that a replicate changes, the first part with any weight that bears on it."""
+    parts: dict[str, Part] = {}
+    for part in problem.assembly.structure.parts:
+        kept = isinstance(part.term, Scalar) or (isinstance(part.term, Penalty) and not part.term.redraw)
+        if not kept and problem.assembly.element_weights(part).any():
+            parts.setdefault(part.observed_key, part)
+    return parts
+
+
 class Resampler:
     """Makes the changed inputs of each replicate from a fit's predictions and residuals.
 
@@ -38,10 +48,8 @@ class Resampler:
         self.variances = error_variances(solution, uncertainty)
         self.leverages = leverages(solution, uncertainty) if inflate else {}
         self.draws: dict[str, Draw] = {}
-        for part in problem.assembly.structure.parts:
-            draw = self._draw_for(part) if problem.assembly.element_weights(part).any() else None
-            if draw is not None:
-                self.draws.setdefault(part.observed_key, draw)
+        for key, part in resampled_parts(problem).items():
+            self.draws[key] = self._draw_for(part)
         if not self.draws:
             raise InputError("There is nothing to resample: the objective has no observations and no priors.")
 
@@ -49,14 +57,11 @@ class Resampler:
         rng = generator(seed, *keys)
         return {key: draw(rng) for key, draw in self.draws.items()}
 
-    def _draw_for(self, part: Part) -> Draw | None:
+    def _draw_for(self, part: Part) -> Draw:
         term: Any = replace(part.term, **self.at.settings[part.name])
         if isinstance(term, Multinomial):
             return self._composition(part, term)
-        if isinstance(term, Normal):
-            return self._continuous(part, term)
-        assert isinstance(term, Penalty)
-        return self._centre(part) if term.redraw and not isinstance(term, Scalar) else None
+        return self._continuous(part, term) if isinstance(term, Normal) else self._centre(part)
 
     def _stated_sd(self, part: Part) -> np.ndarray:
         """The sd of the standardised residuals that the objective's weights imply."""

@@ -1,5 +1,6 @@
 """`jaxassess assess`: fit, bootstrap, peel and report."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -14,6 +15,7 @@ from jaxassess.cli.posterior import with_posterior
 from jaxassess.errors import InputError, require_count, require_known
 
 if TYPE_CHECKING:
+    from jaxassess.engine import Problem
     from jaxassess.report.results import Results
 
 PEELS = 7
@@ -90,7 +92,9 @@ def assess(
     )
     say_plan(stock, pairing, f"{objective} ({reason})")
 
-    fit = fit_pairing(stock, pairing, solver=solver, max_iterations=max_iterations)
+    with ThreadPoolExecutor(1) as beside:
+        beside.submit(_get_ready, pairing.problem, bootstrap > 0)
+        fit = fit_pairing(stock, pairing, solver=solver, max_iterations=max_iterations)
     if reweight and fit.converged:
         fit = ja.reweight(fit)
     boot = peeled = None
@@ -113,6 +117,15 @@ def assess(
     say(f"Report: {out / 'report.html'}")
     if not fit.converged:
         raise typer.Exit(common.NOT_CONVERGED)
+
+
+def _get_ready(problem: "Problem", bootstrap: bool) -> None:
+    """Compile for the bootstrap while the fit compiles. Whatever fails here fails again where it can be reported."""
+    from jaxassess.analysis.resampling import resampled_parts
+    from jaxassess.engine.refit import compile_refits
+
+    if bootstrap and problem.cells:
+        compile_refits(problem, resampled_parts(problem))
 
 
 def _with_refpoints(results: "Results", seed: int) -> "Results":

@@ -1,6 +1,6 @@
 """Many refits of one problem to changed inputs: a vmapped pass for all, then Newton on the stragglers."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -90,6 +90,27 @@ def metric_at(surface: Surface, point: Point) -> Metric:
     return Metric(*jax.device_put(tuple(np.asarray(array) for array in arrays)))
 
 
+def _sizes(problem: Problem) -> tuple[int, int]:
+    """How many refits are vmapped together, and how many updates each remembers.
+
+    A chunk waits for its slowest member, so vmapping pays only where the model's operations are small. The updates may
+    cost about as much as one run of the model.
+    """
+    assembly, count = problem.assembly, len(problem.layout.start)
+    width = 2 ** int(np.clip(np.log2(STEP_SIZE * max(assembly.steps, 1) / max(assembly.work, 1)), 0, np.log2(BATCH)))
+    return width, int(np.clip(assembly.work // (8 * count), 24, np.clip(2 * count, 24, 128)))
+
+
+def compile_refits(problem: Problem, keys: Iterable[str]) -> None:
+    """Compile the first pass for changes to these inputs. It needs no solution, so it can run beside the fit."""
+    surface = Surface(problem)
+    nothing = np.full((len(surface.active),) * 2, np.nan)  # ends the search at once
+    metric = Metric(*jax.device_put((nothing, nothing, np.array(np.nan), *[np.diag(nothing)] * 3)))
+    changes = {key: np.stack([problem.assembly.numbers[key]] * BATCH) for key in keys}
+    starts = np.tile(problem.layout.start, (BATCH, 1))
+    _first_pass(problem.assembly.structure, *_sizes(problem), surface.inputs, surface.active, metric, starts, changes)
+
+
 def _with_spreads_held(problem: Problem, solution: Solution) -> Solution:
     """Refits use the expansion of the Laplace term, which does not hold far enough to estimate an sd again."""
     changes = dict(solution.surface.changes)
@@ -102,11 +123,9 @@ class Refitter:
     """Refits `problem` to other data, starting from `solution` and whitened by its Hessian."""
 
     def __init__(self, problem: Problem, solution: Solution, *, width: int | None = None) -> None:
-        self.problem, self.x, assembly = problem, solution.point.x, problem.assembly
-        # A chunk waits for its slowest member, so vmapping pays only where the model's steps are small.
-        self.width = width or 2 ** int(np.clip(np.log2(STEP_SIZE * assembly.steps / max(assembly.work, 1)), 0, 5))
-        # The updates may cost about as much as one run of the model.
-        self.memory = int(np.clip(assembly.work // (8 * len(self.x)), 24, np.clip(2 * len(self.x), 24, 128)))
+        self.problem, self.x = problem, solution.point.x
+        self.width, self.memory = _sizes(problem)
+        self.width = width or self.width
         if problem.layout.random.any():
             solution = _with_spreads_held(problem, solution)
         self.surface = solution.surface
