@@ -153,7 +153,7 @@ def sample(
         call, blocks = partial(_block, problem.assembly.structure, surface.inputs, *numbers), []
         for done in range(0, count, BLOCK):
             jobs = zip(carried, [rng.integers(2**32, size=2, dtype=np.uint32) for rng in rngs], strict=True)
-            threads = workers if done else 1  # alone at first, so that only one thread compiles
+            threads = (problem.assembly.most_threads or workers) if done else 1  # at first only one thread compiles
             found = list(in_order(lambda job: jax.tree.map(np.asarray, call(*job)), jobs, threads))
             carried = [end for end, _ in found]
             blocks.append(jax.tree.map(lambda *own: np.stack(own), *(trace for _, trace in found)))
