@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from jaxassess.errors import InputError, suggest
 
@@ -14,8 +14,10 @@ class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
-# A list of names, which may be written as a single name.
-Names = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+Listed = BeforeValidator(lambda value: [value] if isinstance(value, str | int | float) else value)  # one may be bare
+Names = Annotated[tuple[str, ...], Listed]
+Positive = Annotated[float, Field(gt=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
 S = TypeVar("S", bound=Settings)
 
 

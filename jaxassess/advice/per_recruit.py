@@ -9,6 +9,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from jaxassess.biology.life import Life
+from jaxassess.biology.recruitment import equilibrium_recruits
 
 LOWEST_F, HIGHEST_F = 1e-4, 10.0  # the search's limits, on the most heavily fished class
 CLARK_FACTORS = (4, 8, 16)  # by which recruits per spawner rise as the stock vanishes (Clark 1991)
@@ -43,11 +44,6 @@ def per_recruit(lives: Life, f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         landed.append(life.landings(numbers, f[:, rows]))
         spawners.append(life.ssb(numbers, f[:, rows]))
     return np.concatenate(landed, axis=1), np.concatenate(spawners)
-
-
-def equilibrium_recruits(curve: str, spawners: np.ndarray, a: Any, b: Any) -> np.ndarray:
-    """Where a curve of `recruitment.CURVES` meets the line of this SSB per recruit (Sissenwine and Shepherd 1987)."""
-    return np.maximum(np.log(a * spawners) / (b * spawners) if curve == "ricker" else a - b / spawners, 0.0)
 
 
 def _parabola(left: np.ndarray, middle: np.ndarray, right: np.ndarray, offset: np.ndarray) -> np.ndarray:

@@ -2,22 +2,19 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from jaxassess.settings import Settings
+from jaxassess.settings import Listed, Positive, Settings, Share
 
-Positive = Annotated[float, Field(gt=0)]
 Amount = Annotated[float, Field(ge=0)]
-Share = Annotated[float, Field(ge=0, le=1)]
-_listed = BeforeValidator(lambda value: [value] if isinstance(value, int | float) else value)
 
 
 class PerRecruitSettings(Settings):
     """For any life."""
 
     spawning_time: Share | None = None
-    spr: Annotated[tuple[Annotated[float, Field(ge=1, lt=100)], ...], _listed] = (30, 35, 40)
-    slopes: Annotated[tuple[Annotated[float, Field(gt=0, lt=1)], ...], _listed] = (0.1,)
+    spr: Annotated[tuple[Annotated[float, Field(ge=1, lt=100)], ...], Listed] = (30, 35, 40)
+    slopes: Annotated[tuple[Annotated[float, Field(gt=0, lt=1)], ...], Listed] = (0.1,)
     draws: Annotated[int, Field(ge=0, le=20_000)] = 1000
 
 

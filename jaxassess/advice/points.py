@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxassess.advice.per_recruit import CLARK_FACTORS, HIGHEST_F, Curves, equilibrium_recruits, per_recruit
+from jaxassess.advice.per_recruit import CLARK_FACTORS, HIGHEST_F, Curves, per_recruit
 from jaxassess.advice.point_settings import PerRecruitSettings, StockSettings
 from jaxassess.biology.life import Life
-from jaxassess.biology.recruitment import CURVES
+from jaxassess.biology.recruitment import CURVES, equilibrium_recruits
 
 LIMIT = f"the end of the search (F = {HIGHEST_F:g} on the most heavily fished class)"
 NO_CURVE = "There is no spawner-recruit curve. Give one with steepness, or with a and b."

@@ -14,6 +14,7 @@ from jaxassess.advice.point_settings import MixedSettings, TableSettings, Uncert
 from jaxassess.advice.points import Recruitment, curve_table, given_curve, points_of
 from jaxassess.biology.life import Life
 from jaxassess.data.life_table import LifeTable
+from jaxassess.data.lognormal import log_sd
 from jaxassess.errors import InputError
 
 MONTE_CARLO = "Monte Carlo draws of the parameters"
@@ -28,8 +29,7 @@ def multipliers(uncertain: Uncertain | None, shape: Any, random: np.random.Gener
     cv = uncertain.cv or 0.0
     if uncertain.distribution == "normal":
         return 1 + cv * ndtri(random.uniform(ndtr(-1 / cv), 1, shape))
-    variance = np.log1p(cv**2)
-    return random.lognormal(-variance / 2, np.sqrt(variance), shape)
+    return random.lognormal(-(log_sd(cv) ** 2) / 2, log_sd(cv), shape)
 
 
 def life_of(table: LifeTable, selectivity: np.ndarray, settings: TableSettings | MixedSettings) -> Life:

@@ -13,13 +13,14 @@ from jaxassess.analysis.result import Fit
 from jaxassess.checks import Check
 from jaxassess.data import read
 from jaxassess.data.stock import Stock
+from jaxassess.data.toml import plain
 from jaxassess.engine import Problem
 from jaxassess.engine.diagnostics import diagnose
 from jaxassess.engine.minimise import MAX_ITERATIONS, Solution, for_inference, minimise, minimise_near
 from jaxassess.engine.objective import Evaluation
 from jaxassess.engine.uncertainty import Uncertainty, uncertainty_of
 from jaxassess.errors import InputError
-from jaxassess.models.objective_file import Source, plain
+from jaxassess.models.objective_file import Source
 from jaxassess.models.pairing import FirstPass, Pairing, choose_objective, pair
 
 

@@ -11,6 +11,7 @@ from jax import Array
 from jaxassess.biology.arrays import Values
 from jaxassess.biology.life import Life
 from jaxassess.biology.mortality import baranov_share, solver_for, spawning_survival
+from jaxassess.biology.recruitment import equilibrium_recruits
 
 HIGHEST_F = 5.0
 _SEARCHED_F = np.geomspace(1e-3, HIGHEST_F, 120)  # close enough for Newton's method to finish from the best
@@ -58,9 +59,9 @@ def per_recruit(f: Values, schedule: Schedule, plus_group: bool) -> tuple[Values
 
 
 def equilibrium_yield(f: Values, schedule: Schedule, a: Values, b: Values, plus_group: bool) -> Values:
-    """With Beverton-Holt recruits a S / (b + S) (Sissenwine and Shepherd 1987). Negative where the stock dies out."""
+    """With Beverton-Holt recruits a S / (b + S). Negative where the stock dies out."""
     catch, spawners = per_recruit(f, schedule, plus_group)
-    return catch * (a - b / spawners)
+    return catch * equilibrium_recruits("beverton_holt", spawners, a, b, least=-np.inf)
 
 
 def best_f(gain: Callable[[Array, Any], Array], inputs: Any) -> tuple[Array, Array]:

@@ -39,3 +39,9 @@ class Curve(NamedTuple):
 
 
 CURVES = {"beverton_holt": Curve(beverton_holt, _beverton_holt_of), "ricker": Curve(ricker, _ricker_of)}
+
+
+def equilibrium_recruits(curve: str, spawners: Values, a: Values, b: Values, least: float = 0.0) -> Values:
+    """Where a curve of `CURVES` meets the line of this SSB per recruit (Sissenwine and Shepherd 1987)."""
+    xp = module_of(spawners, a, b)
+    return xp.maximum(xp.log(a * spawners) / (b * spawners) if curve == "ricker" else a - b / spawners, least)

@@ -58,7 +58,7 @@ def assess(
     """Assess a stock: fit, bootstrap, retrospective, reference points and report."""
     import jaxassess as ja
     from jaxassess.data import cut_years
-    from jaxassess.report.destination import replaceable
+    from jaxassess.report.destination import require_room
 
     settings, thresholds = common.assignments(changes, "--set"), common.assignments(threshold, "--threshold")
     if random:
@@ -66,7 +66,7 @@ def assess(
     stock = ja.read(data)
     if years:
         stock = cut_years(stock, *common.year_span(years))
-    replaceable(out)
+    require_room(out, "assessment")
     common.keep_compilations()
 
     from jaxassess.analysis.bootstrap import MOST_REPLICATES

@@ -30,8 +30,9 @@ def examples(
 
 
 def _list(kinds: dict[str, dict[str, Path]]) -> None:
-    from jaxassess.data.formats.layout_scalars import SCALARS_FILE, read_toml
+    from jaxassess.data.formats.layout_scalars import SCALARS_FILE
     from jaxassess.data.life_table import SETTINGS_FILE, is_life_history
+    from jaxassess.data.toml import read_toml
 
     for kind, entries in kinds.items():
         typer.echo("Studies" if kind == "simest" else kind.capitalize())

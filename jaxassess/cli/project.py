@@ -30,9 +30,9 @@ def project(
     """Project a stock under F or quotas, from saved results or an AGEPRO input."""
     common.keep_compilations()
     import jaxassess as ja
-    from jaxassess.report.projection_folder import require_room
+    from jaxassess.report.destination import require_room
 
-    require_room(out)
+    require_room(out, "projection")
     settings = common.assignments(changes, "--set")
     result = ja.project(source, policies=policy, years=years, runs=runs, seed=seed, settings=settings)
     ja.save(out, result)

@@ -24,13 +24,13 @@ def refpoints(
 ) -> None:
     """Reference points: per-recruit curves, F_0.1, F_40%, F_MSY and more."""
     import jaxassess as ja
-    from jaxassess.report.destination import ALWAYS_WRITTEN, replaceable
+    from jaxassess.report.destination import ALWAYS_WRITTEN, require_room
 
     settings = common.assignments(changes, "--set")
     beside_fit = (out / "parameters.csv").is_file() and (out / "summary.json").is_file()
     if beside_fit and not (Path(source).exists() and out.samefile(source)):
         raise InputError(f"{out}: holds another assessment, which would be lost. Choose another --out.")
-    replaceable(out, (*ALWAYS_WRITTEN, "refpoints.csv"))
+    require_room(out, "assessment" if beside_fit else "refpoints", (*ALWAYS_WRITTEN, "refpoints.csv"))
     common.keep_compilations()
 
     from jaxassess.report.folder import add_refpoints

@@ -45,17 +45,17 @@ def simest(
 ) -> None:
     """Simulate a known truth, refit, and report what can be trusted."""
     import jaxassess as ja
-    from jaxassess.report.destination import ALWAYS_WRITTEN, replaceable
+    from jaxassess.report.destination import ALWAYS_WRITTEN, require_room
 
     settings = common.assignments(changes, "--set")
-    replaceable(out, (*ALWAYS_WRITTEN, *STUDY_FILES))
+    require_room(out, "study", (*ALWAYS_WRITTEN, *STUDY_FILES))
     common.keep_compilations()
 
     from jaxassess.simulation.checkpoints import Checkpoints
     from jaxassess.simulation.runner import run_plan
     from jaxassess.simulation.study import plan_study
 
-    plan = plan_study(_source(study, out), replicates=replicates, seed=seed, settings=settings or None)
+    plan = plan_study(_source(study), replicates=replicates, seed=seed, settings=settings or None)
     kept = Checkpoints(Path(f"{out.resolve()}.partial"), plan)
     say(f"Study: {plan.name}. Scenarios: {len(plan.scenarios):,}. Replicates: {plan.replicates:,}. Seed: {plan.seed}.")
     if kept.files():
@@ -77,7 +77,7 @@ def simest(
     say(f"Report: {out / 'report.html'}")
 
 
-def _source(study: str, out: Path) -> Any:
+def _source(study: str) -> Any:
     """The fit in a results folder, or else the name or path as it was given."""
     import jaxassess as ja
 
@@ -88,8 +88,6 @@ def _source(study: str, out: Path) -> Any:
     results = ja.load(folder)
     if not isinstance(results, ja.Results):
         raise InputError(f"{folder}: holds a study's results, not a fit. Name a study, or an assessment's folder.")
-    if out.exists() and out.samefile(folder):
-        raise InputError(f"{out}: is the assessment being tested, and would be lost. Choose another --out.")
     return results.fit
 
 

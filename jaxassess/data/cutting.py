@@ -23,6 +23,7 @@ def cut_years(stock: Stock, first: int, last: int) -> Stock:
         raise InputError(f'"{stock.name}" has no catches, so its years cannot be cut.')
     if not years[0] <= first <= last <= years[-1]:
         raise InputError(f"Years {first}-{last} must rise and lie within those of the catches, {years[0]}-{years[-1]}.")
+    first, last = int(first), int(last)
     indices = [_cut(index, first, last + _keeps_next_year(index, last, years[-1])) for index in stock.indices]
     notes = [f"Only the years {first}-{last} of {years[0]}-{years[-1]} are used."] * (last - first + 1 < len(years))
     if lost := [index.name for index, cut in zip(stock.indices, indices, strict=True) if cut is None]:

@@ -8,9 +8,10 @@ import numpy as np
 
 from jaxassess.data.formats.grids import Grid, csv_grid
 from jaxassess.data.formats.labels import plain_name
-from jaxassess.data.formats.layout_scalars import SCALARS_FILE, read_toml
+from jaxassess.data.formats.layout_scalars import SCALARS_FILE
 from jaxassess.data.limits import require_at_most
 from jaxassess.data.text import check_decimal_marks, number, whole
+from jaxassess.data.toml import read_toml
 from jaxassess.errors import InputError, require_known
 
 TABLE_FILE, SETTINGS_FILE = "life_history.csv", "refpoints.toml"

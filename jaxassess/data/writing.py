@@ -17,11 +17,12 @@ from jaxassess.data.fleets import total_at_age, total_catch
 from jaxassess.data.formats.labels import age_text
 from jaxassess.data.formats.layout import scalars_file, table_name
 from jaxassess.data.formats.layout_catches import WHOLE_STOCK
-from jaxassess.data.formats.layout_scalars import FORMAT_VERSION, SCALARS_FILE, plain
+from jaxassess.data.formats.layout_scalars import FORMAT_VERSION, SCALARS_FILE
 from jaxassess.data.limits import MAX_FILE_BYTES, MAX_ROWS, require_at_most
 from jaxassess.data.review import PREFIX
 from jaxassess.data.stock import AgeTable, Index, Series, Stock
 from jaxassess.data.tables import AGE_TABLES, CV_OF, INDEX_AGE_TABLES, INDEX_ARRAYS, SERIES, TABLES
+from jaxassess.data.toml import plain
 from jaxassess.errors import InputError
 
 _UNSTATED = {"use": True, "composition_kind": "numbers"}

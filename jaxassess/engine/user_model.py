@@ -4,10 +4,11 @@ import dis
 import hashlib
 import inspect
 import traceback
+from argparse import Namespace
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
-from types import CodeType
+from types import CodeType, SimpleNamespace
 from typing import Any
 
 import jax
@@ -16,6 +17,8 @@ import numpy as np
 from jaxassess.checks import listing
 from jaxassess.engine.prediction import Model
 from jaxassess.errors import InputError, suggest
+
+_BAGS = SimpleNamespace | Namespace  # of a script's settings
 
 
 @contextmanager
@@ -87,6 +90,10 @@ def _pieces(value: Any, module: str | None, seen: dict[int, Any]) -> Iterator[by
         inner = list(value.values())
     elif isinstance(value, list | tuple):
         inner = list(value)
+    elif inspect.ismethod(value):
+        inner = [value.__func__, value.__self__]
+    elif (type(value).__module__ == module and not str(module).startswith("jaxassess.")) or isinstance(value, _BAGS):
+        inner = [getattr(value, "__dict__", None), *(dict(vars(kind)) for kind in type(value).__mro__[:-1])]
     elif inspect.isfunction(value) and value.__module__ == module:
         inner = [value.__code__, value.__defaults__, *(value.__globals__.get(name) for name in _names(value.__code__))]
         for cell in value.__closure__ or ():

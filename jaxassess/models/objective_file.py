@@ -1,15 +1,14 @@
 """Objective files: reading them, and laying a user's changes over them."""
 
-import tomllib
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
 from pydantic import PositiveFloat
 
 from jaxassess import bundled
+from jaxassess.data.toml import plain, read_toml
 from jaxassess.errors import InputError, suggest
 from jaxassess.settings import Names, Settings, validated
 
@@ -48,15 +47,6 @@ class Objective(Settings):
     units: UnitSettings = UnitSettings()
 
 
-def plain(value: Any) -> Any:
-    """`value` in dicts, lists and Python numbers, as TOML would give it."""
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-
-
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """`base` with `changes` laid over it, table by table."""
     result = dict(base)
@@ -80,19 +70,6 @@ def nested(changes: Mapping[str, Any]) -> dict[str, Any]:
     """Changes to an objective as tables. A key that names no part of its file is one of the model's settings."""
     parts = Objective.model_fields
     return dotted({key if key.split(".")[0] in parts else f"settings.{key}": value for key, value in changes.items()})
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    """A TOML file's tables."""
-    try:
-        raw = path.read_bytes()
-        return tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path}: is not UTF-8 text. Save it as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: is not valid TOML: {error}.") from None
 
 
 def bundled_tables(source: Source, kind: str) -> tuple[dict[str, Any], str]:

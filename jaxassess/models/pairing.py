@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxassess import engine
 from jaxassess.data.stock import Stock
+from jaxassess.data.toml import plain
 from jaxassess.engine import Parameter, Problem
 from jaxassess.engine.arrays import shape_of, spread
 from jaxassess.engine.assembly import flatten
@@ -18,7 +19,7 @@ from jaxassess.engine.parameters import parameter_shape
 from jaxassess.engine.terms import Term
 from jaxassess.errors import InputError, require_known
 from jaxassess.models.draft import Draft, Request
-from jaxassess.models.objective_file import Objective, Source, load_objective, plain
+from jaxassess.models.objective_file import Objective, Source, load_objective
 from jaxassess.models.random_effects import with_random_effects
 
 # Each is a module of this package with a function `build(Request) -> Draft`.

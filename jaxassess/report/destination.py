@@ -13,6 +13,13 @@ from jaxassess.errors import InputError
 
 MANIFEST = "checksums.json"  # of the files written, by which a later run knows them for its own
 ALWAYS_WRITTEN = ("summary.json", "report.html", MANIFEST)
+KINDS = {
+    "assessment": "an assessment",
+    "study": "a study's results",
+    "projection": "a projection",
+    "refpoints": "reference points",
+    "comparison": "a comparison",
+}
 
 
 def _checksum(path: Path) -> str:
@@ -48,6 +55,14 @@ def replaceable(folder: Path, wanted: Iterable[str] = ALWAYS_WRITTEN) -> list[st
             cause = "has been changed since jaxassess wrote it" if name in listed else "was not written by jaxassess"
             raise InputError(f"{folder / name}: {cause}, and would be lost. Move it, or choose another output folder.")
     return own
+
+
+def require_room(folder: Path, kind: str, wanted: Iterable[str] = ALWAYS_WRITTEN) -> None:
+    """Refuse a folder where writing would destroy anything but earlier results of the same `kind`."""
+    if "summary.json" in replaceable(folder, wanted):
+        held = json.loads((folder / "summary.json").read_text(encoding="utf-8")).get("kind", "assessment")
+        if held != kind:
+            raise InputError(f"{folder}: holds {KINDS.get(held, held)}, which would be lost. Choose another folder.")
 
 
 @contextmanager

@@ -21,18 +21,24 @@ from jaxassess.engine import Problem
 from jaxassess.errors import InputError
 from jaxassess.models.pairing import pair
 from jaxassess.report.comparison import Comparison
-from jaxassess.report.comparison_folder import read_comparison, save_comparison
-from jaxassess.report.destination import MANIFEST, replaceable, staged
+from jaxassess.report.comparison_folder import read_comparison, write_comparison
+from jaxassess.report.destination import MANIFEST, replaceable, require_room, staged
 from jaxassess.report.diagnostics_folder import DIAGNOSTIC_CODECS
 from jaxassess.report.points_folder import read_points, write_points, write_points_alone
 from jaxassess.report.posterior_folder import read_posterior, write_posterior
-from jaxassess.report.projection_folder import read_projection, require_room, write_projection
+from jaxassess.report.projection_folder import read_projection, write_projection
 from jaxassess.report.results import Results, gather
 from jaxassess.report.store import Reader, Writer
 from jaxassess.report.study_folder import read_study, write_study
 from jaxassess.simulation.result import StudyResult
 
 FIT_TABLES = ("timeseries", "at_age", "derived", "parameters", "residuals", "phases")
+ALONE: dict[type, tuple[str, Any]] = {  # the results that have a folder to themselves: its kind, and its writer
+    StudyResult: ("study", write_study),
+    Comparison: ("comparison", write_comparison),
+    Projection: ("projection", write_projection),
+    RefPoints: ("refpoints", write_points_alone),
+}
 
 
 def save(
@@ -43,35 +49,17 @@ def save(
 ) -> Path:
     """Write a fit and its analyses, with the data, the settings and report.html, to `folder`.
 
-    Earlier results there are replaced, all at once. Any other file is left alone.
+    Earlier results of the same kind are replaced, all at once. Any other file is left alone.
     A study's result, a projection or a comparison is saved in the same way, by itself; reference points may be.
     """
-    if isinstance(fit, StudyResult):
-        if analyses:
-            raise InputError("A study's result is saved by itself. Give other results a folder of their own.")
-        with staged(Path(folder)) as scratch:
-            write_study(fit, scratch, report=report)
-        return Path(folder)
-    if isinstance(fit, Comparison):
-        if analyses:
-            raise InputError("A comparison is saved by itself. Give other results a folder of their own.")
-        return save_comparison(fit, Path(folder), report=report)
-    if isinstance(fit, Projection):
-        if analyses:
-            raise InputError("A projection is saved by itself. Give other results a folder of their own.")
-        require_room(Path(folder))
-        with staged(Path(folder)) as scratch:
-            write_projection(fit, scratch, report=report)
-        return Path(folder)
-    if isinstance(fit, RefPoints):
-        if analyses or ((Path(folder) / "parameters.csv").is_file() and (Path(folder) / "summary.json").is_file()):
-            raise InputError("To keep reference points with an assessment, use save(folder, fit, ..., points).")
-        with staged(Path(folder)) as scratch:
-            write_points_alone(fit, scratch, report=report)
-        return Path(folder)
-    results = gather(fit, *analyses)
+    kind, write = ALONE.get(type(fit), ("assessment", _write_results))
+    if kind == "assessment":
+        fit = gather(fit, *analyses)  # type: ignore[arg-type]
+    elif analyses:
+        raise InputError(f"A {type(fit).__name__} is saved by itself, or after its fit: save(folder, fit, ...).")
+    require_room(Path(folder), kind)
     with staged(Path(folder)) as scratch:
-        _write_results(results, scratch, report=report)
+        write(fit, scratch, report=report)
     return Path(folder)
 
 

@@ -1,8 +1,6 @@
 """Reference points as sections of a report, and as a page of their own."""
 
-from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +10,7 @@ from jaxassess.report.document import write_page
 from jaxassess.report.points_figures import effort_figures, status_figure, stock_figure
 from jaxassess.report.records import Block, Card, Cards, Notice, Section, Table, Text
 from jaxassess.report.sections.status import fit_banners, notice_of
-from jaxassess.report.wording import number, numbers, plain, span
+from jaxassess.report.wording import flattened, number, numbers, plain, span
 
 DEFAULT_PROXY = (
     "F at 40% of unfished SSB per recruit is this program's default proxy, not a management choice. "
@@ -31,7 +29,8 @@ AT_A_POINT = {"effort": "Multiple of effort", "ypr": "Yield per recruit", "spr":
 def write_points_page(points: RefPoints, folder: Path) -> None:
     """Write folder/report.html and its figures."""
     checks = [*(check for check in (points.fit.checks if points.fit else ()) if not check.passed), *points.checks]
-    names, values = zip(*_flat(points.settings), strict=True)
+    given = {k: v for k, v in flattened(points.settings).items() if v is not None and k not in ("name", "description")}
+    names, values = list(given), list(map(plain, given.values()))
     inputs: list[Block] = [Table("Settings.", [("Setting", names), ("Value", values)], words=["Setting", "Value"])]
     if len(points.life):
         inputs.append(_table("By age.", points.life))
@@ -122,11 +121,3 @@ def _table(caption: str, frame: pd.DataFrame) -> Table:
     frame = frame.dropna(axis=1, how="all").rename(columns=lambda name: name.replace("_", " ").capitalize())
     columns = [(name, numbers(own) if own.dtype.kind == "f" else list(map(plain, own))) for name, own in frame.items()]
     return Table(caption, columns, words=[name for name, own in frame.items() if own.dtype.kind not in "fi"])
-
-
-def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in settings.items():
-        if isinstance(value, Mapping):
-            yield from _flat(value, f"{prefix}{key}.")
-        elif value is not None and key not in ("name", "description"):
-            yield prefix + key, plain(value)

@@ -8,20 +8,10 @@ import pandas as pd
 from jaxassess.advice.projection.result import Projection
 from jaxassess.checks import Check
 from jaxassess.data.formats.agepro_starts import write_bsn
-from jaxassess.errors import InputError
-from jaxassess.report.destination import replaceable
 from jaxassess.report.store import Reader, Writer
 
 TABLES = {"table": "projection", **{name: name for name in ("probabilities", "harvest", "searches", "history")}}
 KEYS = ("name", "seed", "starts", "runs", "labels", "settings")
-
-
-def require_room(folder: Path) -> None:
-    """Refuse a folder where a projection would replace anything but a projection, such as its own assessment."""
-    if "summary.json" in replaceable(folder) and Reader(folder).summary.get("kind") != "projection":
-        raise InputError(
-            f"{folder}: holds results that are not a projection, and would be lost. Choose another folder."
-        )
 
 
 def write_projection(result: Projection, folder: Path, *, report: bool) -> None:

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from jaxassess.data.csv_text import escape, unescape
+from jaxassess.data.toml import plain
 from jaxassess.errors import InputError
-from jaxassess.models.objective_file import plain
 from jaxassess.version import __version__
 
 FORMAT_VERSION = 1

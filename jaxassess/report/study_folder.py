@@ -10,8 +10,8 @@ import pandas as pd
 import tomli_w
 
 from jaxassess.data.csv_text import escape
+from jaxassess.data.toml import plain
 from jaxassess.errors import InputError
-from jaxassess.models.objective_file import plain
 from jaxassess.report.destination import MANIFEST
 from jaxassess.report.store import Reader, Writer
 from jaxassess.simulation.result import StudyResult

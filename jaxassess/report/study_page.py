@@ -1,7 +1,7 @@
 """The report of a simulation study."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from jaxassess.report import study_figures
 from jaxassess.report.document import write_page
 from jaxassess.report.records import Block, Notice, Section, Table, Text
-from jaxassess.report.wording import MISSING, number, numbers, plain
+from jaxassess.report.wording import MISSING, flattened, number, numbers, plain
 from jaxassess.simulation.checkpoints import versions
 from jaxassess.simulation.measures import RULE, TRUTH_PERCENTILES, VERDICTS
 from jaxassess.simulation.result import StudyResult
@@ -30,20 +30,13 @@ def write_report(result: StudyResult, settings: Mapping[str, Any], folder: Path)
     page = _Page(result)
     sections = [page.design(), page.optimum(), page.verdicts(), page.cells()]
     sections += [page.by_scenario(), page.by_year(), page.measures()]
-    facts = dict(_flattened(settings)) | {f"version of {name}": text for name, text in versions().items()}
+    facts = {k: v if isinstance(v, str) else json.dumps(v, ensure_ascii=False) for k, v in flattened(settings).items()}
+    facts |= {f"version of {name}": text for name, text in versions().items()}
     columns = [("Setting", list(facts)), ("Value", list(facts.values()))]
     caption = "The study's settings, and the versions that wrote this page."
     sections.append(Section("Settings", [Table(caption, columns, words=["Setting", "Value"])]))
     banners = [Notice("Warning", check.message, "warning") for check in result.checks if not check.passed]
     write_page(result.name, sections, folder, subtitle=result.description, banners=banners)
-
-
-def _flattened(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
-    if isinstance(value, Mapping):
-        for name, item in value.items():
-            yield from _flattened(item, f"{key}.{name}" if key else name)
-    else:
-        yield key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
 def _with_error(rows: pd.DataFrame, column: str, layout: str = "") -> list[str]:

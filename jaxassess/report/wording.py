@@ -85,3 +85,11 @@ class Names:
     def heading(self, name: str, row: Mapping[str, Any] | None = None) -> str:
         """Its title and unit."""
         return self.title(name, {} if row is None else row) + (f" ({self.unit(name)})" if self.unit(name) else "")
+
+
+def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested settings by dotted key."""
+    found: dict[str, Any] = {}
+    for key, value in settings.items():
+        found |= flattened(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
+    return found

@@ -15,7 +15,7 @@ from jaxassess.advice.loop import Start, View, run_years
 from jaxassess.advice.reproductive_value import reproductive_potential, reproductive_value
 from jaxassess.biology.arrays import Values
 from jaxassess.biology.life import Life
-from jaxassess.biology.recruitment import CURVES
+from jaxassess.biology.recruitment import CURVES, equilibrium_recruits
 from jaxassess.data.life_table import read_life_history
 from jaxassess.engine.compiling import OPTIMISED, compiled
 from jaxassess.errors import InputError, require_known
@@ -131,8 +131,8 @@ class AgeStrategy:
         if len(numbers) != len(life.natural):
             raise InputError(f"operating_model.numbers: needs one for each of the {len(life.natural)} ages.")
         self.start = Start(numbers, np.full(life.first_age, life.ssb(numbers, none)), none)
-        surplus = curve.a * float(life.ssb(life.per_recruit(none), none))
-        unfished = surplus - curve.b if curve.curve == "beverton_holt" else np.log(max(surplus, 1)) / curve.b
+        spawners = float(life.ssb(life.per_recruit(none), none))
+        unfished = spawners and spawners * equilibrium_recruits(curve.curve, spawners, curve.a, curve.b)
         if not unfished > 0:
             raise InputError("operating_model.recruitment: the stock dies out even unfished. Check the units of a, b.")
         self.given: dict[str, Any] = {"unfished_ssb": unfished, "curve": (curve.a, curve.b)}

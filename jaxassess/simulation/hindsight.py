@@ -22,9 +22,9 @@ from jaxassess.biology.life import Life
 from jaxassess.engine.compiling import QUICK, compiled
 from jaxassess.engine.objective import model_data
 from jaxassess.errors import InputError
-from jaxassess.settings import Settings
+from jaxassess.settings import Settings, Share
 from jaxassess.simulation.sample import Truth
-from jaxassess.simulation.strategy import Correlation, Share, Spread, below, multipliers
+from jaxassess.simulation.strategy import Correlation, Spread, below, multipliers
 from jaxassess.simulation.study import inputs_digest
 
 WORST_REPLAY = 0.1  # the most by which a run with the estimates may miss the fit's biomass, as a share of it

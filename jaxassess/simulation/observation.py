@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import Field
 
 from jaxassess.biology.ageing import ageing_matrix
+from jaxassess.data.lognormal import log_sd
 from jaxassess.data.stock import AgeTable, Series, Stock
 from jaxassess.errors import InputError
 from jaxassess.models.age_data import pooled
 from jaxassess.models.catch_at_age.settings import AgeingError
-from jaxassess.models.errors import log_sd
 from jaxassess.settings import Settings
 from jaxassess.simulation.sample import Sample
 

@@ -17,8 +17,8 @@ from jaxassess.biology.lengths import discrete_normal, grown_length, growth_matr
 from jaxassess.biology.life import Life
 from jaxassess.biology.mortality import pulse_share
 from jaxassess.biology.selectivity import logistic
-from jaxassess.settings import Settings
-from jaxassess.simulation.strategy import Correlation, Share, Spread
+from jaxassess.settings import Settings, Share
+from jaxassess.simulation.strategy import Correlation, Spread
 
 
 class Seasons(Settings):

@@ -14,7 +14,7 @@ from jaxassess.advice.harvest_rules import Seen
 from jaxassess.advice.loop import Start, View, run_years
 from jaxassess.biology.arrays import Values
 from jaxassess.biology.lengths import discrete_normal
-from jaxassess.biology.recruitment import beverton_holt
+from jaxassess.biology.recruitment import beverton_holt, equilibrium_recruits
 from jaxassess.engine.compiling import OPTIMISED, compiled
 from jaxassess.errors import InputError
 from jaxassess.settings import Settings
@@ -141,7 +141,7 @@ def equilibrium(shrimp: Shrimp) -> tuple[_Stock, Start]:
     if (shrimp.recruits is None and shrimp.alpha * per_recruit <= 1) or not per_recruit:
         raise InputError("operating_model.shrimp: dies out even unfished. Check m, alpha, males and females.")
     curve = (shrimp.recruits, 0.0) if shrimp.recruits else (shrimp.alpha / shrimp.beta, 1 / shrimp.beta)
-    recruits = curve[0] - curve[1] / per_recruit
+    recruits = equilibrium_recruits("beverton_holt", per_recruit, *curve)
     return _Stock(life, curve), Start(recruits * numbers, np.array([recruits * per_recruit]), none)
 
 

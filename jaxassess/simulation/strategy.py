@@ -16,12 +16,11 @@ from jaxassess.advice.harvest_rules import RULES, Seen
 from jaxassess.biology.arrays import Values
 from jaxassess.engine.user_model import fingerprint
 from jaxassess.errors import InputError, require_known
-from jaxassess.settings import Settings
+from jaxassess.settings import Settings, Share
 from jaxassess.simulation.optimum import GRID
 from jaxassess.simulation.sample import Truth
 
 Spread = Annotated[float, Field(ge=0, le=3)]
-Share = Annotated[float, Field(ge=0, le=1)]
 Rate = Annotated[float, Field(ge=0, le=20)]
 Correlation = Annotated[float, Field(gt=-1, lt=1)]
 

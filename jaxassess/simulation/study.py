@@ -89,6 +89,7 @@ def plan_study(
     base = {part: getattr(study, part) for part in PARTS}
     if not isinstance(source, Mapping) and str(source) not in bundled.entries("simest"):
         base["operating_model"] = _beside(study.operating_model, Path(source).parent)
+        base["estimators"] = {name: _beside(table, Path(source).parent) for name, table in study.estimators.items()}
     factors = {name: _levels(name, table, study, where) for name, table in study.factors.items()}
     cells = math.prod(map(len, factors.values())) * max(len(study.estimators), 1)
     if cells > MOST_CELLS:
@@ -102,7 +103,8 @@ def plan_study(
             levels = {factor: level for factor, (level, _) in zip(factors, chosen, strict=True)}
             levels |= {"estimator": name} if len(study.estimators) > 1 else {}
             own = {part: parts[part] for part in PARTS[:2]} | {"estimator": parts["estimators"].get(name)}
-            key = _digest(own, study.seed, study.quantities, study.longevity, _data_of(own["operating_model"]))
+            files = [inputs_digest(table or {}) for table in own.values()]
+            key = _digest(files, study.seed, study.quantities, study.longevity)
             scores = study.scores()
             if "kind" in own["operating_model"] and own["operating_model"].get("f_grid"):
                 for taken in sorted({*factors} & {*COLUMNS, *OPTIMUM}):
@@ -135,18 +137,19 @@ def _check(trial: Trial, levels: Mapping[str, Any]) -> None:
         raise InputError(f"{trial.where}{f' ({cell})' if cell else ''}: {error}") from None
 
 
-def _beside(operating_model: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """A study file's stock, or results folder, is looked for beside it first."""
-    named = {key: operating_model.get(key) for key in ("stock", "results")}
+def _beside(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A study file's stock, objective or results folder is looked for beside it first."""
+    named = {key: table.get(key) for key in ("stock", "results", "objective")}
     paths = {key: folder / name for key, name in named.items() if isinstance(name, str)}
-    return operating_model | {key: str(path) for key, path in paths.items() if path.exists()}
+    found = {key: path for key, path in paths.items() if (path.is_file() if key == "objective" else path.exists())}
+    return table | {key: str(path) for key, path in found.items()}
 
 
-def inputs_digest(operating_model: Mapping[str, Any]) -> str:
-    """A digest of an operating model's settings, and of the files that they name."""
-    objective = operating_model.get("objective")
+def inputs_digest(table: Mapping[str, Any]) -> str:
+    """A digest of the settings of an operating model or an estimator, and of the files that they name."""
+    objective = table.get("objective")
     text = Path(objective).read_bytes() if isinstance(objective, str) and Path(objective).is_file() else b""
-    return _digest(operating_model, _data_of(operating_model), text)
+    return _digest(table, _data_of(table), text)
 
 
 def _data_of(operating_model: Mapping[str, Any]) -> str:

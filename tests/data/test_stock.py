@@ -62,7 +62,7 @@ def test_odd_data_are_warned_of_until_they_are_mended(changes, warning):
 )
 def test_cutting_keeps_next_years_index_only_as_a_peel_would(flag, last_value, last_year):
     index = replace(SURVEY, values=[1, 2, 3, 4, last_value], retro_next_year=flag)
-    cut = cut_years(replace(STOCK, indices=(index,)), 2002, 2003)
+    cut = cut_years(replace(STOCK, indices=(index,)), *STOCK.years[1:3])
     assert cut.catch_at_age.values.tolist() == CATCH[1:3]
     assert cut.indices[0].years.tolist() == list(range(2002, last_year + 1))
     assert cut.catch_weight.years.tolist() == YEARS

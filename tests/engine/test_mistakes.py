@@ -16,6 +16,7 @@ from jaxassess.engine import (
     Observations,
     Parameter,
     Prediction,
+    Problem,
     Quantity,
     Robust,
 )
@@ -95,3 +96,22 @@ def test_a_mistake_is_explained(change, message):
 def test_a_wrong_option_is_explained(options, message):
     with pytest.raises(ja.InputError, match=message):
         ja.fit(regression(), **options)
+
+
+@pytest.mark.parametrize("as_method", [False, True])
+def test_a_changed_attribute_of_a_model_object_is_compiled_again(as_method):
+    class Scaled:
+        factor = 1.0
+
+        def __call__(self, p, data):
+            return Prediction({"y": self.factor * p["a"] * np.ones(2)})
+
+    model = Scaled()
+    for model.factor in (1.0, 4.0):
+        problem = Problem(
+            model=model.__call__ if as_method else model,
+            parameters={"a": Parameter(1.0)},
+            observations={"y": [7.0, 9.0]},
+            terms={"y": Normal()},
+        )
+        assert ja.fit(problem).estimates["a"] == pytest.approx(8 / model.factor)

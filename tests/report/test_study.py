@@ -114,7 +114,15 @@ def test_the_command_resumes_after_an_interrupt_and_removes_only_its_own_files(r
 def test_the_command_spares_the_assessment_that_it_tests(flatfish, tmp_path, monkeypatch, capsys):
     ja.save(tmp_path, flatfish, report=False)
     assert command(monkeypatch, toy(), tmp_path, "--out", tmp_path / "data" / "..") == 2
-    assert "being tested" in capsys.readouterr().err
+    assert "holds an assessment, which would be lost" in capsys.readouterr().err
+
+
+def test_a_study_and_an_assessment_never_replace_each_other(result, flatfish, tmp_path):
+    for name, first, second in (("study", result, flatfish), ("assessment", flatfish, result)):
+        before = (ja.save(tmp_path / name, first, report=False) / "checksums.json").read_bytes()
+        with pytest.raises(ja.InputError, match=f"{name}.* would be lost"):
+            ja.save(tmp_path / name, second, report=False)
+        assert (tmp_path / name / "checksums.json").read_bytes() == before
 
 
 def test_a_studys_results_are_not_taken_for_a_fit(folder, tmp_path, monkeypatch, capsys):

@@ -229,3 +229,13 @@ def test_a_misspelt_key_or_impossible_value_is_refused_before_anything_runs(chan
 @pytest.mark.parametrize("name", bundled.entries("simest"))
 def test_every_bundled_study_runs_at_full_size(name):
     assert ja.simest(name).table["converged"].median() > 0.9
+
+
+def test_an_objective_file_is_found_beside_the_study_and_an_edit_to_it_stops_a_resume(tmp_path):
+    study, keys = tmp_path / "study.toml", []
+    study.write_text('extends = "adapt_coverage"\n[factors]\n[estimators.own]\nobjective = "own.toml"\n')
+    for equation in ("pope", "baranov"):
+        (tmp_path / "own.toml").write_text(f'extends = "adapt"\n[settings]\ncatch_equation = "{equation}"\n')
+        keys.append([scenario.key for scenario in plan_study(study).scenarios])
+    assert keys[0][0] == keys[1][0]  # the bundled estimator
+    assert keys[0][1] != keys[1][1]

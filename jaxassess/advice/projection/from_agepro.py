@@ -7,6 +7,7 @@ from jaxassess.advice.loop import Start
 from jaxassess.advice.projection.runs import BLOCK, SHAPES, Outlook, Recruits, Streams, stratified
 from jaxassess.biology.life import Life
 from jaxassess.data.formats.agepro import WEIGHTS, Agepro, Table
+from jaxassess.data.lognormal import log_sd
 from jaxassess.errors import InputError
 
 KG_PER_TONNE = 1000
@@ -22,7 +23,7 @@ LABELS = {
 
 def draw_table(table: Table, streams: Streams) -> np.ndarray:
     """[year, run, fleet, age]: lognormal with the table's mean and CV. A draw above the bound is made again."""
-    sd = np.sqrt(np.log1p(table.cv**2))
+    sd = log_sd(table.cv)
     drawn = np.empty((len(streams), BLOCK, *sd.shape))
     for values, mean, stream in zip(drawn, table.mean, streams, strict=False):
         stream.standard_normal(out=values)

@@ -3,14 +3,12 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from jaxassess.advice.loop import F_CAP
-from jaxassess.settings import Settings, validated
+from jaxassess.settings import Listed, Positive, Settings, validated
 
-Positive = Annotated[float, Field(gt=0)]
 Chance = Annotated[float, Field(gt=0, lt=1)]
-_listed = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 RESAMPLED = ("recruits", "recruits_per_spawner")
 
 
@@ -54,7 +52,7 @@ class PStar(Settings):
 
     year: int
     f: Positive
-    probabilities: Annotated[tuple[Chance, ...], _listed, Field(min_length=1, max_length=20)] = (0.4,)
+    probabilities: Annotated[tuple[Chance, ...], Listed, Field(min_length=1, max_length=20)] = (0.4,)
 
 
 class ProjectionSettings(Settings):
@@ -63,7 +61,7 @@ class ProjectionSettings(Settings):
     recruitment: Recruitment = Recruitment()
     recent_years: int | None = None
     f_cap: Annotated[float, Field(gt=0, le=50)] = F_CAP
-    thresholds: dict[str, Annotated[tuple[float, ...], _listed]] = {}
+    thresholds: dict[str, Annotated[tuple[float, ...], Listed]] = {}
     rebuild: Rebuild | None = None
     pstar: PStar | None = None
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxassess.data.formats.asap_fields import FLAG, AsapFile, Field
+from jaxassess.data.lognormal import log_sd
 
 _Table = dict[str, Any]
 _FORMS = {1: "by_age", 2: "logistic", 3: "double_logistic"}
@@ -66,7 +67,7 @@ def _phases(field: Field) -> Any:
 
 
 def _sd(cv: Field) -> Any:
-    return np.sqrt(np.log1p(cv.cvs() ** 2)).tolist()
+    return log_sd(cv.cvs()).tolist()
 
 
 def _changes(years: np.ndarray, values: list[Any]) -> list[list[Any]]:

@@ -11,7 +11,7 @@ from jaxassess.data.formats.labels import plain_name
 from jaxassess.data.formats.layout_catches import WHOLE_STOCK, has_plus_group, read_catches, read_fleets, totals
 from jaxassess.data.formats.layout_indices import read_indices, with_age_tables
 from jaxassess.data.formats.layout_lengths import length_table
-from jaxassess.data.formats.layout_scalars import KEYS, SCALARS_FILE, checked_scalars, read_toml, sheet_scalars
+from jaxassess.data.formats.layout_scalars import KEYS, SCALARS_FILE, checked_scalars, sheet_scalars
 from jaxassess.data.formats.layout_tables import (
     Extent,
     Rows,
@@ -24,6 +24,7 @@ from jaxassess.data.formats.layout_tables import (
 )
 from jaxassess.data.stock import AgeTable, Stock, Units, catch_years
 from jaxassess.data.tables import BIOLOGY, FLEET_FILES, TABLES
+from jaxassess.data.toml import read_toml
 from jaxassess.data.units import product_unit
 from jaxassess.errors import InputError, require_known, suggest
 

@@ -1,16 +1,13 @@
 """The keys of stock.toml."""
 
-import tomllib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from jaxassess.data.formats.grids import Row
 from jaxassess.data.formats.labels import plain_name
 from jaxassess.data.tables import BIOLOGY
-from jaxassess.data.text import is_value, number, read_text
+from jaxassess.data.text import is_value, number
+from jaxassess.data.toml import plain
 from jaxassess.errors import InputError, require_known
 
 FORMAT_VERSION = 1
@@ -33,15 +30,6 @@ KEYS = {
 }
 _UNIT_KEYS = dict.fromkeys(("numbers", "weight", "biomass"), _TEXT)
 _SERIES_KEYS = {"timing": _NUMBERS, "kind": _TEXT, "composition_kind": _TEXT, "use": _FLAG, "retro_next_year": _FLAG}
-
-
-def plain(value: Any) -> Any:
-    """`value` as nested dicts, lists and Python scalars."""
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return [plain(item) for item in value] if isinstance(value, list | tuple) else value
 
 
 def _fits(value: Any, kind: str) -> bool:
@@ -98,15 +86,6 @@ def checked_scalars(values: Mapping[str, Any], source: str) -> dict[str, Any]:
         for label, own in options.get("ages", {}).items():
             _check_series(own, _SERIES_KEYS, f"{where}, age {label}")
     return scalars
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    """The keys of a TOML file, in any of the encodings that editors save."""
-    text = read_text(path)
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: this is not valid TOML: {error}. Put text in straight quotes.") from error
 
 
 def sheet_scalars(rows: list[Row], source: str) -> dict[str, Any]:

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from jaxassess.checks import listing
+from jaxassess.data.lognormal import log_sd
 from jaxassess.engine import Observations, Parameter, Quantity
 from jaxassess.errors import InputError
 from jaxassess.models.catch_at_age.fleets import Removals
 from jaxassess.models.catch_at_age.frame import Frame
-from jaxassess.models.errors import log_sd
 
 START_F = 0.3
 

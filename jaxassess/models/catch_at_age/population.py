@@ -5,12 +5,12 @@ import numpy as np
 from jaxassess.biology.cohorts import survivorship
 from jaxassess.biology.mortality import baranov_share
 from jaxassess.biology.recruitment import CURVES
+from jaxassess.data.lognormal import log_sd
 from jaxassess.engine import Parameter, Quantity
 from jaxassess.errors import InputError
 from jaxassess.models.catch_at_age.fishery import START_F
 from jaxassess.models.catch_at_age.frame import Frame
 from jaxassess.models.catch_at_age.settings import stepped
-from jaxassess.models.errors import log_sd
 
 
 def typical_stock(frame: Frame, full: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

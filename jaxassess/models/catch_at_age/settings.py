@@ -3,13 +3,12 @@
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from jaxassess.data.limits import MAX_AGE
-from jaxassess.settings import Names, Settings
+from jaxassess.settings import Listed, Names, Settings
 
 Form = Literal["by_age", "logistic", "double_logistic", "deviations"]
-Listed = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 
 
 class AgeingError(Settings):

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from jaxassess.checks import listing
+from jaxassess.data.lognormal import log_sd
 from jaxassess.data.places import spans
 from jaxassess.data.stock import Index, Stock
 from jaxassess.engine import Observations
 from jaxassess.errors import InputError
 from jaxassess.models.age_indices import chosen_indices
-from jaxassess.models.errors import log_sd
 from jaxassess.models.length_based.bins import Bins, bins_for
 from jaxassess.models.length_based.settings import LengthSettings
 

@@ -4,9 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from jaxassess.settings import Names, Settings
-
-Share = Annotated[float, Field(ge=0, le=1)]
+from jaxassess.settings import Names, Settings, Share
 
 
 class LengthSettings(Settings):

@@ -2,14 +2,11 @@
 
 from typing import Annotated
 
-from pydantic import BeforeValidator, Field, PositiveFloat
+from pydantic import Field, PositiveFloat
 
-from jaxassess.settings import Settings
+from jaxassess.settings import Listed, Settings, Share
 
-Share = Annotated[float, Field(ge=0, le=1)]
-Years = Annotated[
-    list[int], Field(min_length=1), BeforeValidator(lambda value: value if isinstance(value, list) else [value])
-]
+Years = Annotated[list[int], Field(min_length=1), Listed]
 
 
 class StockReductionSettings(Settings):

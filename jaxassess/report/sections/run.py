@@ -1,13 +1,11 @@
 """How the fit was made."""
 
 import platform
-from collections.abc import Iterator, Mapping
 from importlib.metadata import version
-from typing import Any
 
 from jaxassess.report.records import Notice, Section, Table
 from jaxassess.report.results import Results
-from jaxassess.report.wording import MISSING, Names, numbers, plain
+from jaxassess.report.wording import MISSING, Names, flattened, numbers, plain
 from jaxassess.version import __version__
 
 _DIGITS = 8  # objectives are compared between runs
@@ -36,7 +34,7 @@ def objective(results: Results) -> Section:
 
 def settings(results: Results) -> Section:
     """Every setting, with a mark on those that nobody gave."""
-    found, derived = dict(_flattened(results.fit.settings)), set(results.fit.derived_settings)
+    found, derived = flattened(results.fit.settings), set(results.fit.derived_settings)
     columns = [
         ("Setting", list(found)),
         ("Value", [plain(value) or MISSING for value in found.values()]),
@@ -69,14 +67,6 @@ def provenance(results: Results) -> Section:
     columns = [("Item", list(facts)), ("Value", list(facts.values()))]
     caption = "How the run was made, and the versions that wrote this page."
     return Section("Versions", [Table(caption, columns, words=["Item", "Value"])])
-
-
-def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in table.items():
-        if isinstance(value, Mapping):
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
 
 
 def _is_among(key: str, derived: set[str]) -> bool:

@@ -1,4 +1,4 @@
-"""Observation errors as the models state them."""
+"""Lognormal errors, which data files state as CVs."""
 
 from typing import Any
 
