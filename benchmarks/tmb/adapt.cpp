@@ -25,19 +25,21 @@ Type objective_function<Type>::operator()() {
   PARAMETER_VECTOR(x);  // ln survivors of every true age but the oldest
   int years = caught.rows(), oldest = caught.cols() - 2;
 
-  matrix<Type> n(years + 1, oldest + 2), f(years, oldest + 2);
+  matrix<Type> n(years + 1, oldest + 2), f(years, oldest + 2), mean(years, oldest + 2);
   for (int a = 0; a < oldest; a++) n(years, a + 1) = exp(x(a));
   for (int t = years - 1; t >= 0; t--) {
     Type now = 0, later = 0, full = 0;
     for (int a = 0; a < oldest; a++) {
       f(t, a) = solve_f(caught(t, a) / n(t + 1, a + 1), natural(t, a));
       n(t, a) = n(t + 1, a + 1) * exp(f(t, a) + natural(t, a));
+      mean(t, a) = (n(t, a) - n(t + 1, a + 1)) / (f(t, a) + natural(t, a));
       if (a >= low && a < high) { now += n(t, a); later += n(t + 1, a + 1); }
       full += is_full(a) * f(t, a);
     }
     for (int a = oldest; a < oldest + 2; a++) {
       f(t, a) = t == years - 1 ? full / is_full.sum() : log(now / later) - natural(t, low);
       n(t, a) = caught(t, a) / share(f(t, a), natural(t, a));
+      mean(t, a) = caught(t, a) / f(t, a);
     }
   }
   vector<Type> sum(age.size()), count(age.size());
@@ -45,7 +47,7 @@ Type objective_function<Type>::operator()() {
   Type squares = 0;
   for (int i = 0; i < observed.size(); i++) {
     int t = row(i), s = series(i), a = age(s);
-    Type seen = is_mean(s) ? caught(t, a) / f(t, a) : n(t, a), ratio = observed(i) - log(seen);
+    Type seen = is_mean(s) ? mean(t, a) : n(t, a), ratio = observed(i) - log(seen);
     squares += ratio * ratio; sum(s) += ratio; count(s) += 1;
   }
   return squares - (sum * sum / count).sum();

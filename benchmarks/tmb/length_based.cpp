@@ -26,7 +26,7 @@ Type objective_function<Type>::operator()() {
   vector<Type> selected = Type(1) / (Type(1) + exp(-exp(log_selection(1)) * (length - exp(log_selection(0)))));
   matrix<Type> step(classes, classes), n(ages, classes);
   for (int l = 0; l < classes; l++)
-    step.row(l) = bell(length, growth(0) - (growth(0) - length(l)) * exp(-growth(1)), growth(2));
+    step.row(l) = bell(length, growth(0) - (growth(0) - length[l]) * exp(-growth(1)), growth(2));
   n.setZero();
   vector<Type> caught(years + 1);
   caught.setZero();

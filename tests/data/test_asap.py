@@ -60,7 +60,8 @@ def test_settings_and_starts_are_the_files(stock):
         "selectivity_3",
         "index_selectivity_1",
     ]
-    assert parameters["selectivity_3"] == {"start": [1.5, 0.5], "phase": [2, 2], "lower": 0, "upper": 3, "log": False}
+    expected = {"start": [1.5, 0.5], "phase": [2, 2], "lower": 0, "upper": 3, "log": False, "optional": True}
+    assert parameters["selectivity_3"] == expected
     assert parameters["catchability"]["start"] == [0.001, 0.003]
     assert (parameters["steepness"]["phase"], "catchability_steps" in parameters) == (-5, False)
 

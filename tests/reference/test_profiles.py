@@ -22,11 +22,11 @@ def test_beverton_holt_profiles_match_admb(reference, record_property):
     fit = ja.fit(bh_profile(numbers(folder / "bhplfine.dat")))
     for name in ("loga_pl", "logb_pl"):
         difference = largest_difference(fit, folder, name)
-        record_property(name, difference)
+        record_property(name, float(difference))
         assert difference < 1e-3
 
 
 def test_catages_predicted_biomass_matches_admb_below_the_second_branch(reference, record_property):
     difference = largest_difference(catage(reference), reference / "admb/admb_catage", "pred_B", 9)
-    record_property("pred_B", difference)
+    record_property("pred_B", float(difference))
     assert difference < 1e-3
