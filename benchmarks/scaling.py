@@ -1,16 +1,18 @@
 """Whole commands, cores, memory, and growth with the size of the problem."""
 
+import compileall
+import json
 import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
+import jaxassess as ja
 from benchmarks.cases import CAGEAN, simulated_stock, yellowtail_file
 from benchmarks.refits import fastest
 from jaxassess.engine.compiling import OPTIMISED, compiled
@@ -27,26 +29,25 @@ print(refits.fastest(lambda: ja.bootstrap(fit, 10_000), 2))
 """
 
 
+# A child's peak memory starts at its parent's, so the command is started from a small process.
+MEASURED = """
+import json, resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run([sys.executable, "-m", "jaxassess", *sys.argv[1:]], check=True, capture_output=True)
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+print(json.dumps({"seconds": time.perf_counter() - start, "peak_mb": peak}))
+"""
+
+
 def command(arguments: list[Any], cache: Path) -> dict[str, float]:
     """The wall time and peak memory of `jaxassess` in a new process."""
-    start = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "jaxassess", *map(str, arguments)],
-        env=os.environ | {"JAX_COMPILATION_CACHE_DIR": str(cache)},
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"jaxassess {arguments} failed.")
-    return {
-        "seconds": time.perf_counter() - start,
-        "peak_mb": usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10),
-    }
+    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(cache)}
+    return json.loads(subprocess.check_output([sys.executable, "-c", MEASURED, *map(str, arguments)], env=environment))
 
 
 def commands(reference: Path) -> dict[str, dict[str, float]]:
     """Cape Cod yellowtail from an empty cache, again, and with ten times the replicates."""
+    compileall.compile_dir(Path(ja.__file__).parent, quiet=1)  # as an installation has
     with tempfile.TemporaryDirectory() as scratch:
         cache, assess = Path(scratch) / "cache", ["assess", yellowtail_file(reference), "--out", Path(scratch) / "out"]
         runs = {"cold": assess, "again": assess, "ten_thousand": [*assess, "--bootstrap", 10_000]}

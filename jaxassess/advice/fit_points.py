@@ -10,7 +10,7 @@ import pandas as pd
 from jaxassess.advice.per_recruit import spread_out, take
 from jaxassess.advice.point_result import RefPoints, summary_of, tabulated, undefined_draws
 from jaxassess.advice.point_settings import FitSettings
-from jaxassess.advice.points import Recruitment, curve_table, given_curve, points_of, unfished_spawners
+from jaxassess.advice.points import Recruitment, curve_table, given_curve, points_of_many, unfished_spawners
 from jaxassess.advice.prospects import covariance_draws, prospects_with_series
 from jaxassess.advice.recruitment_fit import FEWEST_PAIRS, fit_curve
 from jaxassess.analysis.bootstrap import Bootstrap
@@ -134,7 +134,7 @@ def _outcome(
     else:
         recruitment = _curve(prospect, ssb, recruits, settings, notes, None if best is None else seed)
     recruitment = recruitment._replace(mean=mean, per_spawner=tuple(ratios.items()))
-    values, reasons = points_of(lives, settings, recruitment)
+    values, reasons = points_of_many(lives, settings, recruitment)
     if ratios:
         # Next year's catch, with the recruits that the mean survival gives (Quinn and Szarzi 1993).
         numbers = prospect.numbers.copy()

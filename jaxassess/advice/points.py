@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -13,6 +14,7 @@ from jaxassess.biology.recruitment import CURVES, equilibrium_recruits
 LIMIT = f"the end of the search (F = {HIGHEST_F:g} on the most heavily fished class)"
 NO_CURVE = "There is no spawner-recruit curve. Give one with steepness, or with a and b."
 CURVE_POINTS = 201
+MOST_LIVES = 500
 
 
 class Recruitment(NamedTuple):
@@ -97,6 +99,17 @@ def points_of(
     if recruitment.mean is not None:
         values |= {"recruits": recruitment.mean, "ssb_unfished": recruitment.mean * curves.unfished}
     return values | more, reasons
+
+
+def points_of_many(
+    lives: Life, settings: PerRecruitSettings, recruitment: Recruitment
+) -> tuple[dict[str, np.ndarray], dict[str, str]]:
+    """As `points_of`, a few lives at a time, since their curves take much memory."""
+    count, found = len(lives.natural), []
+    for rows in np.array_split(np.arange(count), -(-count // MOST_LIVES)):
+        own = jax.tree.map(lambda leaf, rows=rows: leaf if isinstance(leaf, str) else leaf[rows], (lives, recruitment))
+        found.append(points_of(own[0], settings, own[1]))
+    return {name: np.concatenate([values[name] for values, _ in found]) for name in found[0][0]}, found[0][1]
 
 
 @np.errstate(all="ignore")

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import f as f_distribution
+from scipy.special import fdtri
 
 from jaxassess.biology.recruitment import CURVES
 from jaxassess.errors import InputError, require_known
@@ -88,7 +88,7 @@ def fit_curve(ssb: np.ndarray, recruits: np.ndarray, lag: int, curve: str, autoc
                 rho = np.clip(np.nan_to_num(lagged), -HIGHEST_AUTOCORRELATION, HIGHEST_AUTOCORRELATION)
         freedom = np.where(count >= FEWEST_PAIRS, count - 2 - autocorrelated, np.nan)[..., None]
         simpler = np.minimum(misfit(0 * logs)[0], misfit(np.log(spawners))[0])
-        identified = (simpler - squares) * freedom > squares * f_distribution.ppf(0.95, 1, freedom)
+        identified = (simpler - squares) * freedom > squares * fdtri(1, freedom, 0.95)
         sigma = np.sqrt(squares / freedom / (1 - rho**2))
     a, b, sigma, rho = (np.where(freedom > 0, x, np.nan)[..., 0] for x in (np.exp(level), b_at(place), sigma, rho))
     return FittedCurve(a, b, sigma, rho, np.where(present, residuals, np.nan), identified[..., 0])

@@ -1,5 +1,7 @@
 """What the computing commands share: options, progress bars, messages and JAX's cache."""
 
+import atexit
+import gc
 import os
 import re
 import shutil
@@ -63,6 +65,9 @@ def keep_compilations() -> None:
 
     if "jax" in sys.modules:  # called from a program, whose JAX is not ours to configure
         return
+    # Importing and tracing make millions of objects that are never garbage, and looking through them is slow.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         folder = user_cache_path("jaxassess") / "compiled"
         try:

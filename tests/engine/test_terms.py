@@ -98,15 +98,18 @@ def test_penalties_match_scipy(seed):
         "beta": BetaPrior(of="v", mean=beta.mean(), sd=beta.std(), lower=0.2),
         "scalar": Scalar(of="v", weight=2),
     }
-    assert terms_at(v, terms) == pytest.approx(
-        {
-            "normal": -w @ stats.norm.logpdf(v, mean, sd),
-            "lognormal": -stats.lognorm.logpdf(mean, sd, scale=v).sum(),  # as in ASAP, the median is the datum
-            "walk": -stats.norm.logpdf(v[1:], v[:-1], 0.3).sum(),
-            "log_walk": np.sum(np.diff(np.log(v))[[0, 2, 3]] ** 2) / 2,
-            "beta": -np.sum(beta.logpdf(v) - np.log(12 / 0.8)),  # 1 / B(3, 2) = 12
-            "scalar": 2 * v.sum(),
-        }
+    assert (
+        terms_at(v, terms)
+        == pytest.approx(
+            {
+                "normal": -w @ stats.norm.logpdf(v, mean, sd),
+                "lognormal": -stats.lognorm.logpdf(mean, sd, scale=v).sum(),  # as in ASAP, the median is the datum
+                "walk": -stats.norm.logpdf(v[1:], v[:-1], 0.3).sum(),
+                "log_walk": np.sum(np.diff(np.log(v))[[0, 2, 3]] ** 2) / 2,
+                "beta": -np.sum(beta.logpdf(v) - np.log(12 / 0.8)),  # 1 / B(3, 2) = 12
+                "scalar": 2 * v.sum(),
+            }
+        )
     )
 
 
