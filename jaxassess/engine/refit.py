@@ -17,7 +17,7 @@ from jaxassess.engine.problem import Problem
 from jaxassess.engine.quasi_newton import Metric
 from jaxassess.engine.spectrum import Spectrum
 from jaxassess.engine.surface import Surface
-from jaxassess.engine.threads import in_order
+from jaxassess.engine.threads import cores, in_order
 from jaxassess.errors import require_count, require_known
 
 BATCH = 32  # refits in one compiled call
@@ -184,4 +184,5 @@ class Refitter:
 
         firsts = range(0, count, BATCH)
         yield from map(work, firsts[:1])  # alone, so that only one thread compiles
-        yield from in_order(work, firsts[1:], self.problem.assembly.most_threads or workers)
+        # Spare threads keep the cores busy while others draw their data or wait for the interpreter.
+        yield from in_order(work, firsts[1:], self.problem.assembly.most_threads or workers or cores() + 2)
