@@ -35,7 +35,7 @@ class RunsTest(Immutable):
             return ()
         failed = tested[tested["p"] < LEVEL / len(tested)]
         names = [(row.series or row.term) + (f" (age {row.age})" if row.age else "") for row in failed.itertuples()]
-        level = f"runs tests, at 5% over {len(tested)} series"
+        level = f"runs tests of {len(tested)} series, each at p < {LEVEL / len(tested):.2g}, so 5% in all"
         message = f"The signs of the residuals show no pattern in time ({level})."
         if names:
             message = (

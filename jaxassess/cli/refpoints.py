@@ -56,7 +56,7 @@ def say_points(points: "RefPoints") -> None:
     method = f", with 95% intervals from {points.draws:,} {points.source_of_draws}" if points.draws else ""
     say(f"Reference points{method}")
     table = points.table
-    also = table["name"].isin(["msy", "ssb_msy", "next_catch_sustained", "yield", "revenue"]) & table["value"].notna()
+    also = table["name"].isin(["msy", "ssb_msy", "yield", "revenue"]) & table["value"].notna()
     for row in (
         table if points.kind == "sequential" else table[table.index.isin(points.fishing.index) | also]
     ).itertuples():

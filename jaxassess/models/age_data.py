@@ -126,9 +126,12 @@ def settled_ages(
         if stock.plus_group is None:
             notes.append(f"The data do not say whether age {ages[-1]} is a plus group; it is taken as one.")
     if oldest_age is None:
-        oldest_age = int(min(max(default_oldest_age(stock, years), lowest), ages[-1]) if plus_group else ages[-1])
+        usual = default_oldest_age(stock, years) if plus_group else int(ages[-1])
+        oldest_age = int(min(max(usual, lowest), ages[-1]))
         if oldest_age < ages[-1]:
             notes.append(f"Catches of the oldest ages are often zero, so ages {oldest_age} and older are pooled.")
+            if oldest_age > usual:
+                notes.append(f"Pooling would begin at age {usual}, but the settings name older ages.")
     data = age_data(stock, years, oldest_age, plus_group)
     _require_natural_mortality(stock, data)
     return replace(data, notes=(*notes, *data.notes))

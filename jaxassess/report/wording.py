@@ -30,7 +30,7 @@ def numbers(values: Iterable[float], digits: int = 4) -> list[str]:
 
 def signed(value: float, layout: str = ".3f") -> str:
     """A number that shows its sign, such as a bias."""
-    return f"{value:+{layout}}" if math.isfinite(value) else MISSING
+    return f"{value:+z{layout}}" if math.isfinite(value) else MISSING
 
 
 def span(lower: float, upper: float, digits: int = 4) -> str:

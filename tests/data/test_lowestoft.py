@@ -90,3 +90,9 @@ def test_negative_catches_are_missing_and_noted(tmp_path):
 def test_a_wrong_set_is_refused_with_its_cause(tmp_path, changes, message):
     with pytest.raises(InputError, match=message):
         read_with(tmp_path, changes)
+
+
+def test_a_space_between_thousands_is_not_taken_for_two_values(tmp_path):
+    rows = [["1 200.5\t20\t30\t4"], *(["\t".join(map(str, row))] for row in CATCH[1:])]
+    with pytest.raises(InputError, match=r"cn\.dat, line 6.*spaces between thousands"):
+        read_with(tmp_path, {"cn.dat": table("Catch in numbers", 2, 1, rows)})

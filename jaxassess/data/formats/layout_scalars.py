@@ -63,7 +63,9 @@ def checked_scalars(values: Mapping[str, Any], source: str) -> dict[str, Any]:
     """A copy of the scalars, once each key and type is known to be right. Timings become (start, end)."""
     scalars = plain(values)
     version = scalars.get("format_version", FORMAT_VERSION)
-    if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
+    if type(version) is not int or version < 1:
+        raise InputError(f"{source}: format_version is {version!r}, but must be a whole number, such as 1.")
+    if version > FORMAT_VERSION:
         raise InputError(
             f"{source}: format_version is {version!r}, but this version of jaxassess reads up to {FORMAT_VERSION}. "
             "Upgrade jaxassess."

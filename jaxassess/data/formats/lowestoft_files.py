@@ -1,5 +1,6 @@
 """The three kinds of file in a Lowestoft (ICES VPA suite) set: tables, the tuning file and the index file."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -13,6 +14,8 @@ from jaxassess.data.text import Line, check_lines, clean_name, is_value, read_li
 from jaxassess.errors import InputError
 
 BY_YEAR_AND_AGE, BY_AGE, CONSTANT, BY_YEAR = 1, 2, 3, 5
+# Where something else sets the values apart, a single space before three digits may be a thousands separator.
+_GROUPED, _APART = re.compile(r"(?<![\d.,])\d{1,3}[ \xa0\u202f]\d{3}(?!\d)"), re.compile(r"\d([\t;\xa0\u202f]|  )\s*\d")
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,7 @@ def _ages(line: Line) -> np.ndarray:
 def _rows(lines: list[Line], years: np.ndarray, width: int, what: str, needs: str) -> tuple[np.ndarray, bool]:
     """[year, width] from a line per year, and whether any line had more values. Never read as a stream of numbers."""
     longest = max(len(line.fields) for line in lines)
+    ragged = len({sum(map(is_value, line.fields)) for line in lines}) > 1
     for line, year in zip(lines, years, strict=False):
         if not is_value(line.fields[0]) and not line.fields[0][0].isdigit():
             raise InputError(
@@ -80,6 +84,11 @@ def _rows(lines: list[Line], years: np.ndarray, width: int, what: str, needs: st
             raise InputError(
                 f"{line.where}: {what} has {len(line.fields)} values for {year}, but its header declares {needs}. "
                 "Put each year on one line, and write -1 for a missing value."
+            )
+        if ragged and len(line.fields) > width and _GROUPED.search(line.text) and _APART.search(line.text):
+            raise InputError(
+                f"{line.where}: {what} has {len(line.fields)} values for {year}, but its header declares {needs}. "
+                "Remove any spaces between thousands, or else the extra values."
             )
         if "\t\t" in line.text.split("#")[0].strip() and len(line.fields) < longest:
             raise InputError(f"{line.where}: a value seems to be left blank. Write -1 for a missing value.")

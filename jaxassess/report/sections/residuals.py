@@ -28,7 +28,8 @@ def section(results: Results) -> Section:
         if not finite.any():
             continue
         rows = rows[finite]
-        caption = f"{label}: residuals{' on the log scale' if scale == 'log' else ''}, before any weights."
+        caption = f"{label}: residuals{' on the log scale' if scale == 'log' else ''}, before weights."
+        caption += " Where the objective has standard deviations, they are in units of those."
         series = [(name or label, own) for name, own in series_of(rows, ["series", "age", "length"])]
         if rows["year"].notna().all() and not any(own["year"].duplicated().any() for _, own in series):
             blocks += _bubbles(term, caption, rows, series)

@@ -33,7 +33,8 @@ def runs(results: Results) -> Section:
     columns += [("Expected", numbers(table["expected"], 3)), ("p", numbers(table["p"], 2))]
     caption = (
         "Runs of residuals of one sign. Too few mean a trend that the model misses. The p-values are two-sided, by "
-        "the normal approximation, and each is for one series alone. A series of under 10 residuals has none."
+        "the normal approximation, and each is for one series alone. A series of under 10 residuals has none. "
+        "Residuals of zero are not counted."
     )
     return Section("Runs tests", [notice_of(test.checks[0]), Table(caption, columns, ("Series",))])
 
