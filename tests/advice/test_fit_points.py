@@ -59,7 +59,7 @@ def test_an_unidentified_curve_gives_no_f_msy_until_one_is_assumed(folder):
 
 
 def test_an_identified_curve_gives_f_msy_with_an_interval(folder, monkeypatch):
-    monkeypatch.setattr("jaxassess.advice.recruitment_fit.f_distribution.ppf", lambda *_: -1.0)  # any fit will pass
+    monkeypatch.setattr("jaxassess.advice.recruitment_fit.fdtri", lambda *_: -1.0)  # any fit will pass
     points = ja.refpoints(folder, settings={"curve": "ricker"})
     pairs = points.recruitment.dropna()
     slope, level = np.polyfit(pairs["ssb"], np.log(pairs["recruits"] / pairs["ssb"]), 1)
