@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from numbers import Integral
 
+MAX_SEED = 2**63 - 1
+
 
 class InputError(ValueError):
     """Bad data or settings. The message says where, what, and what to do."""
@@ -32,3 +34,8 @@ def require_count(what: str, value: object, least: int, most: int) -> None:
     """Refuse anything but a whole number within limits."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         raise InputError(f"{what} must be a whole number from {least:,} to {most:,}, not {value!r}.")
+
+
+def require_seed(seed: int) -> None:
+    """Refuse what cannot seed the random numbers."""
+    require_count("The seed", seed, 0, MAX_SEED)

@@ -12,7 +12,7 @@ from jaxassess.analysis.resampling import METHODS, Resampler
 from jaxassess.analysis.result import Fit
 from jaxassess.checks import Check
 from jaxassess.engine.refit import Refitter
-from jaxassess.errors import InputError, require_count, require_known
+from jaxassess.errors import InputError, require_count, require_known, require_seed
 
 MOST_REPLICATES = 1_000_000
 ENOUGH_CONVERGED = 0.95
@@ -117,7 +117,7 @@ def bootstrap(
     progress: called with the number of replicates just finished.
     """
     require_count("The number of replicates", replicates, 1, MOST_REPLICATES)
-    require_count("The seed", seed, 0, 2**63 - 1)
+    require_seed(seed)
     defaults = {"method": "pooled", "inflate": True} | fit.settings.get("bootstrap", {})
     method, inflate = method or defaults["method"], defaults["inflate"] if inflate is None else inflate
     require_known([method], METHODS, "bootstrap method")

@@ -13,7 +13,7 @@ from jaxassess.checks import Check, listing
 from jaxassess.engine import Problem
 from jaxassess.engine.parameters import Layout
 from jaxassess.engine.refit import BATCH, Refitter
-from jaxassess.errors import InputError, require_count
+from jaxassess.errors import InputError, require_count, require_seed
 
 MOST_STARTS = 100_000
 SAME = 0.01  # in log-likelihood
@@ -93,7 +93,7 @@ def jitter(fit: Fit, starts: int = 100, *, spread: float = 0.3, seed: int = 1, p
     require_converged(fit, "Jittering")
     problem = fit.problem
     require_jitter(problem, starts)
-    require_count("The seed", seed, 0, 2**63 - 1)
+    require_seed(seed)
     if not (isinstance(spread, int | float) and 0 < spread < np.inf):
         raise InputError(f"spread must be a positive number, such as 0.3, not {spread!r}.")
     solution, layout = fit._solution, problem.layout

@@ -11,7 +11,7 @@ from jaxassess.analysis.draws import Drawn
 from jaxassess.analysis.result import Fit
 from jaxassess.checks import Check, listing
 from jaxassess.engine import Problem, nuts, propriety
-from jaxassess.errors import InputError, require_count
+from jaxassess.errors import InputError, require_count, require_seed
 
 CHAINS, WARMUP = 4, 400
 FEWEST_IN_CHAIN, MOST_DRAWS = 10, 1_000_000
@@ -162,7 +162,7 @@ def mcmc(
     if not isinstance(fit, Fit):
         raise InputError(f"MCMC starts from a fit, not from a {type(fit).__name__}.")
     require_count("warmup", warmup, 4 * nuts.BLOCK, MOST_DRAWS)
-    require_count("The seed", seed, 0, 2**63 - 1)
+    require_seed(seed)
     if not 0 < acceptance < 1:
         raise InputError(f"acceptance must lie between 0 and 1, such as 0.95, not {acceptance}.")
     problem = fit.problem

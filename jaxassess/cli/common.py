@@ -16,12 +16,12 @@ from typing import Annotated, Any
 import typer
 
 from jaxassess.checks import Check
-from jaxassess.errors import InputError
+from jaxassess.errors import MAX_SEED, InputError
 
 NOT_CONVERGED = 3
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
-Seed = Annotated[int, typer.Option(metavar="N", min=0, max=2**63 - 1, help="The seed of all random numbers.")]
+Seed = Annotated[int, typer.Option(metavar="N", min=0, max=MAX_SEED, help="The seed of all random numbers.")]
 Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, such as f_ages=[3,5]. May be repeated."),

@@ -8,7 +8,7 @@ import typer
 from jaxassess import bundled
 from jaxassess.cli import common
 from jaxassess.cli.common import figure, progress_bar, say
-from jaxassess.errors import InputError
+from jaxassess.errors import MAX_SEED, InputError
 
 if TYPE_CHECKING:
     from jaxassess.simulation.result import StudyResult
@@ -32,7 +32,7 @@ def simest(
         int | None, typer.Option(metavar="N", min=1, help="In each scenario. By default, the study's own.")
     ] = None,
     seed: Annotated[
-        int | None, typer.Option(metavar="N", min=0, max=2**63 - 1, help="By default, the study's own.")
+        int | None, typer.Option(metavar="N", min=0, max=MAX_SEED, help="By default, the study's own.")
     ] = None,
     changes: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. May be repeated.")

@@ -31,6 +31,11 @@ class AgeData:
         return replace(self, years=years, catch=self.catch[rows], biology=biology)
 
     @property
+    def age_labels(self) -> list[str]:
+        """The ages as text, with a + on a plus group."""
+        return [f"{age}{'+' * bool(self.plus_group and age == self.ages[-1])}" for age in self.ages]
+
+    @property
     def spawner_weight(self) -> np.ndarray | None:
         """Mature weight per fish at spawning, if the data give it."""
         known = {"maturity", "spawning_weight"} <= self.biology.keys()

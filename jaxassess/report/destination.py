@@ -66,9 +66,9 @@ def require_room(folder: Path, kind: str, wanted: Iterable[str] = ALWAYS_WRITTEN
 
 
 @contextmanager
-def staged(folder: Path) -> Iterator[Path]:
+def staged(folder: Path, kind: str) -> Iterator[Path]:
     """A scratch folder whose files replace an earlier run's in `folder` once the block has ended without error."""
-    replaceable(folder)
+    require_room(folder, kind)
     try:
         home = folder if folder.is_dir() else folder.absolute().parent  # on the same disk, so that moves are renames
         home.mkdir(parents=True, exist_ok=True)

@@ -22,7 +22,7 @@ from jaxassess.errors import InputError
 from jaxassess.models.pairing import pair
 from jaxassess.report.comparison import Comparison
 from jaxassess.report.comparison_folder import read_comparison, write_comparison
-from jaxassess.report.destination import MANIFEST, replaceable, require_room, staged
+from jaxassess.report.destination import MANIFEST, replaceable, staged
 from jaxassess.report.diagnostics_folder import DIAGNOSTIC_CODECS
 from jaxassess.report.points_folder import read_points, write_points, write_points_alone
 from jaxassess.report.posterior_folder import read_posterior, write_posterior
@@ -57,15 +57,14 @@ def save(
         fit = gather(fit, *analyses)  # type: ignore[arg-type]
     elif analyses:
         raise InputError(f"A {type(fit).__name__} is saved by itself, or after its fit: save(folder, fit, ...).")
-    require_room(Path(folder), kind)
-    with staged(Path(folder)) as scratch:
+    with staged(Path(folder), kind) as scratch:
         write(fit, scratch, report=report)
     return Path(folder)
 
 
 def add_refpoints(folder: Path, results: Results, points: RefPoints) -> None:
     """Put reference points into the folder that `results` came from. Only earlier reference points are replaced."""
-    with staged(folder) as scratch:
+    with staged(folder, "assessment") as scratch:
         _write_results(gather(results, points), scratch, report=True)
         for name in replaceable(folder):
             if not (name == MANIFEST or Path(name).name.startswith("refpoints") or (scratch / name).exists()):

@@ -17,7 +17,7 @@ from jaxassess.analysis.result import Fit
 from jaxassess.data.formats.grids import frame_grid
 from jaxassess.data.life_table import TABLE_FILE, LifeTable, is_life_history, life_tables, read_life_history
 from jaxassess.data.reading import locate
-from jaxassess.errors import InputError, require_count
+from jaxassess.errors import InputError, require_seed
 from jaxassess.report.folder import load
 from jaxassess.report.results import Results
 from jaxassess.settings import validated
@@ -36,7 +36,7 @@ def refpoints(
     settings: such as {"spr": [20, 40], "steepness": 0.7}. They replace those of the table's own file.
     seed: of the draws behind the intervals.
     """
-    require_count("The seed", seed, 0, 2**63 - 1)
+    require_seed(seed)
     changes = dict(settings or {})
     if isinstance(source, pd.DataFrame):
         return _from_tables(life_tables(frame_grid("life_history", source)), _changed({}, changes), seed)

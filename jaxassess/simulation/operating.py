@@ -13,7 +13,7 @@ from jaxassess.analysis.fitting import fit_pairing
 from jaxassess.data import read
 from jaxassess.data.limits import MAX_AGE
 from jaxassess.data.stock import AgeTable, LengthTable, Stock
-from jaxassess.data.tables import BIOLOGY
+from jaxassess.data.tables import BIOLOGY, WEIGHTS
 from jaxassess.engine import Problem
 from jaxassess.engine.compiling import QUICK, compiled
 from jaxassess.engine.objective import Inputs, Structure, predict
@@ -24,8 +24,6 @@ from jaxassess.simulation.plan import BATCH
 from jaxassess.simulation.process import Process
 from jaxassess.simulation.sample import Sample, Truth
 from jaxassess.simulation.scores import labels_of
-
-WEIGHTS = ("catch_weight", "stock_weight", "spawning_weight")
 
 
 class ModelSettings(Settings):

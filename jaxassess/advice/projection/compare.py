@@ -13,7 +13,7 @@ from jaxassess.advice.projection.runs import Outlook, simulate
 from jaxassess.advice.projection.searches import Found, catches_at_risk, rebuilding
 from jaxassess.advice.projection.settings import ProjectionSettings
 from jaxassess.checks import Check
-from jaxassess.errors import InputError, require_count, require_known
+from jaxassess.errors import InputError, require_count, require_known, require_seed
 
 MOST_RUN_YEARS = 10_000_000  # each takes 65 bytes
 MOST_POLICIES = 50
@@ -57,7 +57,7 @@ def compare(
 ) -> Projection:
     """Searches vary the first policy, and add theirs. last_only: show just the last policy, as AGEPRO does."""
     starts, years = len(outlook.start.numbers), outlook.first_year + np.arange(len(policies[0].kinds))
-    require_count("The seed", seed, 0, 2**63 - 1)
+    require_seed(seed)
     require_count("The number of policies", len(policies), 1, MOST_POLICIES)
     require_count(
         f"With {starts:,} starts and {len(years)} years, runs", runs, 1, MOST_RUN_YEARS // (starts * len(years))

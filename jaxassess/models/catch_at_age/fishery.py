@@ -14,12 +14,6 @@ from jaxassess.models.catch_at_age.frame import Frame
 START_F = 0.3
 
 
-def age_labels(frame: Frame) -> list[str]:
-    """The ages as text, with a + on a plus group."""
-    ages = frame.stock.ages
-    return [f"{age}{'+' * bool(frame.stock.plus_group and age == ages[-1])}" for age in ages]
-
-
 def add_removals(frame: Frame, numbers_unit: str, weight_unit: str) -> None:
     """Add the observations of catches and discards: numbers at age, totals and compositions."""
     fleets, settings = frame.fleets, frame.settings
@@ -56,7 +50,7 @@ def _add(
     labels: dict[str, Any] = {
         "year": years[:, None, None],
         "series": np.array(names)[:, None],
-        "age": age_labels(frame),
+        "age": frame.stock.age_labels,
     }
     omitted = (at_age == 0) & (settings.zero_catch == "omit" or ~frame.data["open"][:, :, None])
     if omitted.any() and f"{total}_at_age" in frame.used:

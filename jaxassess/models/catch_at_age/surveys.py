@@ -12,7 +12,7 @@ from jaxassess.engine import Observations, Parameter, Quantity
 from jaxassess.errors import InputError, require_known
 from jaxassess.models.age_data import pooled, pooled_mean
 from jaxassess.models.age_indices import View, chosen_indices, match_surveys, view_of
-from jaxassess.models.catch_at_age.fishery import age_labels, sample_sizes, stated_sd
+from jaxassess.models.catch_at_age.fishery import sample_sizes, stated_sd
 from jaxassess.models.catch_at_age.frame import Frame
 from jaxassess.models.catch_at_age.gears import add_gear
 from jaxassess.models.catch_at_age.model import Gear
@@ -171,7 +171,7 @@ def _add_selective(
             sample_size=sample_sizes(frame, sizes, compositions, "index_composition"),
             year=years[:, None, None],
             series=np.array(names)[:, None],
-            age=age_labels(frame),
+            age=frame.stock.age_labels,
             label="Age composition of the indices",
         )
     return tuple(gears)

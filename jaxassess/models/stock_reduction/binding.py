@@ -73,9 +73,12 @@ def build(request: Request) -> Draft:
     if aged:
         sizes, more = inputs.age_sample(stock, tables, fished, real, settings.age_years, settings.sample_size)
         settings, notes = settings.model_copy(update={"age_years": years[sizes > 0].tolist()}), notes + more
-        labels = [f"{age}{'+' * int(tables.plus_group and age == ages[-1])}" for age in ages]
         observations["catch_composition"] = Observations(
-            tables.catch, sample_size=sizes, year=years[:, None], age=labels, label="Age composition of the catch"
+            tables.catch,
+            sample_size=sizes,
+            year=years[:, None],
+            age=tables.age_labels,
+            label="Age composition of the catch",
         )
     if stock.indices or stock.effort or stock.catch_cv or any(fleet.catch_cv for fleet in stock.fleets):
         notes.append("A stock reduction uses no indices, no effort and no CVs of the catches.")
