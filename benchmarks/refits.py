@@ -39,7 +39,7 @@ def against_tmb(case: Case, folder: Path, ours: int, theirs: int) -> dict[str, A
     resample = Resampler(problem, fit._solution, options["method"], options["inflate"])
     changes = [resample(1, k + 1) for k in range(theirs)]
     refitter = Refitter(problem, fit._solution)
-    batches = list(refitter.run(changes.__getitem__, theirs))
+    batches = list(refitter.run(lambda own: resample.many((1, k + 1) for k in own), theirs))
     x, values = np.concatenate([b.x for b in batches]), np.concatenate([b.objective for b in batches])
     peer.run(
         "refit", case.for_tmb() | {"count": theirs, "cores": cores()}, np.array([case.observed(c) for c in changes])

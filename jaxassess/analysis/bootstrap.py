@@ -12,6 +12,7 @@ from jaxassess.analysis.resampling import METHODS, Resampler
 from jaxassess.analysis.result import Fit
 from jaxassess.checks import Check
 from jaxassess.engine.refit import Refitter
+from jaxassess.engine.threads import one_blas_thread
 from jaxassess.errors import InputError, require_count, require_known, require_seed
 
 MOST_REPLICATES = 1_000_000
@@ -124,14 +125,15 @@ def bootstrap(
     if not fit.converged:
         raise InputError("The fit did not converge, so its residuals cannot be bootstrapped. See its checks.")
     problem, solution = fit.problem, fit._solution
-    resample = Resampler(problem, solution, method, inflate)
+    with one_blas_thread():
+        resample, refitter = Resampler(problem, solution, method, inflate), Refitter(problem, solution)
     kept = [name for name, value in fit.estimates.items() if name in problem.parameters or value.ndim <= 1]
     limits = {name: float(value) for name, value in (thresholds or {}).items()}
     single = [name for name in kept if not fit.estimates[name].ndim]
     require_known(limits, [*fit.timeseries["quantity"].unique(), *single], "quantity", "thresholds")
     draws = {name: np.empty((replicates, *fit.estimates[name].shape)) for name in kept}
     status, done = [], 0
-    for refits in Refitter(problem, solution).run(lambda i: resample(seed, i + 1), replicates, workers):
+    for refits in refitter.run(lambda own: resample.many((seed, i + 1) for i in own), replicates, workers):
         count, found = len(refits.x), refits.parameters | refits.derived
         for name in kept:
             draws[name][done : done + count] = found[name]

@@ -11,8 +11,9 @@ from jaxassess.analysis.resampling import generator, resampled_parts
 from jaxassess.analysis.result import Fit, Immutable
 from jaxassess.checks import Check, listing
 from jaxassess.engine import Problem
+from jaxassess.engine.first_pass import BATCH
 from jaxassess.engine.parameters import Layout
-from jaxassess.engine.refit import BATCH, Refitter
+from jaxassess.engine.refit import Refitter
 from jaxassess.errors import InputError, require_count, require_seed
 
 MOST_STARTS = 100_000

@@ -1,6 +1,6 @@
 """New observations for bootstrap replicates. Those of a replicate depend on the seed and its number alone."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +17,8 @@ from jaxassess.errors import InputError
 
 METHODS = ("pooled", "series", "parametric")
 HIGHEST_LEVERAGE = 0.99  # beyond it a residual is rounding, and inflating it would give noise
-Draw = Callable[[np.random.Generator], np.ndarray]
+Generators = Sequence[np.random.Generator]
+Draw = Callable[[Generators], np.ndarray]  # with a first axis over the generators
 
 
 def generator(seed: int, *keys: int) -> np.random.Generator:
@@ -54,8 +55,12 @@ class Resampler:
             raise InputError("There is nothing to resample: the objective has no observations and no priors.")
 
     def __call__(self, seed: int, *keys: int) -> dict[str, np.ndarray]:
-        rng = generator(seed, *keys)
-        return {key: draw(rng) for key, draw in self.draws.items()}
+        return {key: stacked[0] for key, stacked in self.many([(seed, *keys)]).items()}
+
+    def many(self, keys: Iterable[Sequence[int]]) -> dict[str, np.ndarray]:
+        """The inputs of several replicates, stacked; each has its seed and keys."""
+        rngs = [generator(*own) for own in keys]
+        return {key: draw(rngs) for key, draw in self.draws.items()}
 
     def _draw_for(self, part: Part) -> Draw:
         term: Any = replace(part.term, **self.at.settings[part.name])
@@ -71,14 +76,14 @@ class Resampler:
     def _centre(self, part: Part) -> Draw:
         """A prior is one more observation: its centre is drawn around the estimate."""
         residual, sd = self.at.residuals[part.name], self._stated_sd(part)
-        return lambda rng: residual + sd * rng.standard_normal(residual.shape)
+        return lambda rngs: residual + sd * _normal(rngs, residual.shape)
 
     def _composition(self, part: Part, term: Multinomial) -> Draw:
         """Counts of each row's own sample size, from its predicted proportions."""
         present = self.problem.cells[part.of].present
         expected = shares(self.at.prediction.predicted[part.of], present)
         size = self.problem.assembly.numbers[part.key("sample_size")] * present.any(axis=-1, keepdims=True)
-        return lambda rng: np.where(present, term.sample(rng, expected, size), 1.0)
+        return lambda rngs: np.where(present, [term.sample(rng, expected, size) for rng in rngs], 1.0)
 
     def _continuous(self, part: Part, term: Normal) -> Draw:
         cells = self.problem.cells[part.of]
@@ -86,10 +91,10 @@ class Resampler:
         stated = not (self.problem.least_squares or part.pool or isinstance(term, Robust))
         if self.method == "parametric" and stated:
             sd = self._stated_sd(part)
-            residuals: Draw = lambda rng: sd * rng.standard_normal(sd.shape)  # noqa: E731
+            residuals: Draw = lambda rngs: sd * _normal(rngs, sd.shape)  # noqa: E731
         else:
             residuals = self._from_residuals(part, cells)
-        return lambda rng: np.where(cells.present, term.observe(predicted, residuals(rng)), 1.0)
+        return lambda rngs: np.where(cells.present, term.observe(predicted, residuals(rngs)), 1.0)
 
     def _from_residuals(self, part: Part, cells: Cells) -> Draw:
         """Residuals drawn within pools, each with a chance in proportion to its weight.
@@ -113,18 +118,24 @@ class Resampler:
         edges = np.concatenate([i + np.append(np.cumsum(chance)[:-1], 1.0) for i, chance in enumerate(chances)])
         even = all(np.ptp(chance) == 0 for chance in chances)  # then no search is needed
 
-        def draw(rng: np.random.Generator) -> np.ndarray:
-            drawn = np.zeros(residual.size)
+        place = np.full(residual.size, len(members))  # among the members; the other cells get the 0 after them
+        place[members] = np.arange(len(members))
+
+        def draw(rngs: Generators) -> np.ndarray:
+            drawn = np.zeros((len(rngs), len(members) + 1))
             if self.method == "parametric":
-                drawn[members] = spread * rng.standard_normal(len(members))
+                drawn[:, :-1] = spread * _normal(rngs, members.shape)
             else:
-                share = rng.random(len(members))
-                drawn[members] = lent[
-                    first + (share * size).astype(int) if even else np.searchsorted(edges, number + 1 - share)
-                ]
-            return drawn.reshape(cells.values.shape)
+                share = np.array([rng.random(len(members)) for rng in rngs])
+                lenders = first + (share * size).astype(int) if even else np.searchsorted(edges, number + 1 - share)
+                drawn[:, :-1] = lent.take(lenders)
+            return drawn.take(place, axis=1).reshape(len(rngs), *cells.values.shape)
 
         return draw
+
+
+def _normal(rngs: Generators, shape: tuple[int, ...]) -> np.ndarray:
+    return np.array([rng.standard_normal(shape) for rng in rngs])
 
 
 def _pools(cells: Cells, within_series: bool) -> list[np.ndarray]:

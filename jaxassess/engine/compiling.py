@@ -7,8 +7,12 @@ from typing import Any
 import jax
 import numpy as np
 
-# XLA's newer code generator takes twice as long on these models, for code that is no faster.
-OPTIMISED: Mapping[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+OPTIMISED: Mapping[str, Any] = {
+    "xla_cpu_use_fusion_emitters": False,  # the newer code generator takes twice as long, for code no faster
+    "xla_backend_optimization_level": 2,  # and the highest level a third longer
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",  # arrays stay in the processor's cache
+}
 # For what runs only some hundred times: a third of the compiling, for code half as fast.
 QUICK: Mapping[str, Any] = {**OPTIMISED, "xla_backend_optimization_level": 0}
 

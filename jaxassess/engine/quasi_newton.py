@@ -5,7 +5,8 @@ that Hessian. Replicates nearly share it, so a few gradients each are enough.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,8 +15,10 @@ from jax import Array
 from jaxassess.engine.newton import ROUNDING
 
 TOLERANCE = 1e-6  # the remaining step, in the base fit's standard errors
+CLOSE = 1e-4  # from here, a search that is closing in fast takes its last step without evaluating it
 MAX_EVALUATIONS = 300
 LONGEST_STEP = 2.0  # in units of `scale`
+BLOCK = 4  # updates that are applied together
 
 
 class Metric(NamedTuple):
@@ -35,23 +38,28 @@ class _Inverse(NamedTuple):
     For a cheap model, updating a whole matrix for each member would cost as much as its gradients.
     """
 
-    steps: Array  # [update, position]
-    others: Array
+    pairs: Array  # [update, step or v, position]
     kept: Array  # [update]
     diagonal: Array
 
-    def times(self, vector: Array, metric: Metric) -> Array:
-        along_others, along_steps = self.kept * (self.others @ vector), self.kept * (self.steps @ vector)
-        return metric.cautious @ vector + along_others @ self.steps + along_steps @ self.others
+    def _plus_updates(self, total: Array, along: Callable[[Array], Array], filled: Array) -> Array:
+        """Only the blocks that hold the first `filled` updates are read: most searches end with few."""
 
-    def column(self, j: Array, metric: Metric) -> Array:
-        in_others, in_steps = self.kept * self.others[:, j], self.kept * self.steps[:, j]
-        return metric.cautious[j] + in_others @ self.steps + in_steps @ self.others
+        def add(block: Array, total: Array) -> Array:
+            pairs, kept = (jax.lax.dynamic_slice_in_dim(own, block * BLOCK, BLOCK) for own in (self.pairs, self.kept))
+            return total + jnp.tensordot(kept[:, None] * along(pairs)[:, ::-1], pairs, 2)
+
+        return jax.lax.fori_loop(0, (filled + BLOCK - 1) // BLOCK, add, total)
+
+    def times(self, vector: Array, metric: Metric, filled: Array) -> Array:
+        return self._plus_updates(vector @ metric.cautious, lambda pairs: pairs @ vector, filled)
+
+    def column(self, j: Array, metric: Metric, filled: Array) -> Array:
+        return self._plus_updates(metric.cautious[j], lambda pairs: pairs[..., j], filled)
 
     def updated(self, row: Array, step: Array, other: Array, restart: Array, metric: Metric) -> "_Inverse":
         return _Inverse(
-            jax.lax.dynamic_update_index_in_dim(self.steps, step, row, 0),
-            jax.lax.dynamic_update_index_in_dim(self.others, other, row, 0),
+            jax.lax.dynamic_update_index_in_dim(self.pairs, jnp.stack([step, other]), row, 0),
             ~restart & (self.kept | ((jnp.arange(len(self.kept)) == row) & other.any())),
             jnp.where(restart, jnp.diagonal(metric.cautious), self.diagonal + 2 * step * other),
         )
@@ -66,6 +74,7 @@ class _State(NamedTuple):
     direction: Array
     length: Array  # of the next trial, as a share of `direction`
     evaluations: Array
+    distance: Array  # to the minimum
     converged: Array
 
     @property
@@ -73,7 +82,7 @@ class _State(NamedTuple):
         return ~self.converged & (self.evaluations < MAX_EVALUATIONS) & (self.length > 1e-10)
 
 
-def _direction(x: Array, gradient: Array, inverse: _Inverse, image: Array, metric: Metric) -> Array:
+def _direction(x: Array, gradient: Array, inverse: _Inverse, image: Array, metric: Metric, filled: Array) -> Array:
     """The quasi-Newton step within the bounds, by coordinate ascent on their multipliers (Hildreth 1957)."""
     diagonal = inverse.diagonal
     lower = jnp.maximum(metric.lower, x - LONGEST_STEP * metric.scale)
@@ -90,7 +99,7 @@ def _direction(x: Array, gradient: Array, inverse: _Inverse, image: Array, metri
     def improve(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         step, multipliers, change, count = state
         j = jnp.argmax(change**2 * diagonal)
-        step = step + inverse.column(j, metric) * change[j]
+        step = step + inverse.column(j, metric, filled) * change[j]
         multipliers = jnp.where(jnp.arange(len(x)) == j, multipliers + change, multipliers)
         return step, multipliers, correction(step, multipliers), count + 1
 
@@ -113,61 +122,84 @@ def _update(step: Array, change: Array, image: Array) -> Array:
     return jnp.where(usable, ((1 + change @ image / curvature) / 2 * step - image) / curvature, 0.0)
 
 
-def _is_minimum(x: Array, gradient: Array, metric: Metric) -> Array:
-    """Judged by the exact gradient and the base fit's Hessian, not by what the search has come to believe."""
+def _distance(x: Array, gradient: Array, metric: Metric) -> Array:
+    """In standard errors, by the exact gradient and the base fit's Hessian: not by what the search believes."""
     margin = 1e-12 * jnp.minimum(metric.scale, jnp.abs(x) + 1e-6)
     pressed = ((x <= metric.lower + margin) & (gradient > 0)) | ((x >= metric.upper - margin) & (gradient < 0))
     projected = jnp.where(pressed, 0.0, gradient)
-    return projected @ metric.inverse @ projected < TOLERANCE**2
+    return jnp.sqrt(jnp.abs(projected @ metric.inverse @ projected))
+
+
+def _arrives(direction: Array, distance: Array, before: Array, metric: Metric) -> Array:
+    """Whether `direction` ends within the tolerance if it gains as much as the last step, and is short in any case."""
+    short = direction**2 <= (2 * distance) ** 2 * jnp.diagonal(metric.inverse)
+    return (distance < CLOSE) & (distance**2 < TOLERANCE * before) & short.all()
 
 
 def solve(
-    objective: Callable[[Array, Any], Array], starts: Array, members: Any, metric: Metric, memory: int
+    objective: Callable[[Array], tuple[Array, Array]], starts: Array, metric: Metric, memory: int
 ) -> tuple[Array, Array, Array]:
-    """For each start and its member of `members`: the end point, whether it is a minimum, and the evaluations.
+    """For each start: the end point, whether it is a minimum, and the evaluations.
+
+    objective: gives the values and gradients at a point for each start.
 
     Each turn of the loop evaluates one trial, and either moves there or shortens the step. So the gradient is
     compiled once, and members do not wait for each other's line searches. After `memory` turns the updates are
     forgotten.
     """
     if not starts.size:
-        return starts, jnp.isfinite(jax.vmap(objective)(starts, members)), jnp.ones(len(starts), dtype=int)
-    value_and_gradient = jax.value_and_grad(lambda x, member: objective(x, member) / metric.dispersion)
+        return starts, jnp.isfinite(objective(starts)[0]), jnp.ones(len(starts), dtype=int)
+    memory = -(-memory // BLOCK) * BLOCK
 
-    def turn(row: Array, state: _State, member: Any) -> _State:
+    def turn(loop: tuple[Array, _State]) -> tuple[Array, _State]:
+        count, state = loop
+        x = jnp.clip(state.x + state.length[:, None] * state.direction, metric.lower, metric.upper)
+        values, gradients = (own / metric.dispersion for own in objective(x))
+        return count + 1, jax.vmap(partial(after_trial, count % memory))(state, x, values, gradients)
+
+    def after_trial(row: Array, state: _State, x: Array, value: Array, gradient: Array) -> _State:
         going = state.unfinished
-        x = jnp.clip(state.x + state.length * state.direction, metric.lower, metric.upper)
-        value, gradient = value_and_gradient(x, member)
         slope = state.gradient @ (x - state.x)
         noise = 10 * ROUNDING * (jnp.abs(value) + 1)
         accept = going & jnp.isfinite(value + gradient.sum()) & (value <= state.value + 1e-4 * slope + noise)
         parabola = jnp.nan_to_num(-slope / (2 * (value - state.value - slope)))
         x, gradient = jnp.where(accept, x, state.x), jnp.where(accept, gradient, state.gradient)
 
-        step, image = x - state.x, state.inverse.times(gradient, metric)
+        step, image = x - state.x, state.inverse.times(gradient, metric, row)
         other = _update(step, gradient - state.gradient, image - state.image)
         image += step * (other @ gradient) + other * (step @ gradient)
         # A direction that fails at every length means that the updates have spoilt the matrix: begin again.
         lost = going & ~accept & (state.length < 1e-3) & state.inverse.kept.any()
         restart = lost | (row == memory - 1)
         inverse = state.inverse.updated(row, step, other, restart, metric)
-        image = jnp.where(restart, metric.cautious @ gradient, image)
-        direction = jnp.where(accept | lost, _direction(x, gradient, inverse, image * going, metric), state.direction)
+        image = jnp.where(restart, gradient @ metric.cautious, image)
+        direction = _direction(x, gradient, inverse, image * going, metric, row + 1)
+        direction = jnp.where(accept | lost, direction, state.direction)
         length = jnp.where(accept | lost, 1.0, state.length * jnp.where(going, jnp.clip(parabola, 0.1, 0.5), 1.0))
-        converged = state.converged | (accept & _is_minimum(x, gradient, metric))
+        distance = jnp.where(accept, _distance(x, gradient, metric), state.distance)
+        arrives = accept & _arrives(direction, distance, state.distance, metric)
+        converged = state.converged | arrives | (accept & (distance < TOLERANCE))
+        x = jnp.where(arrives, jnp.clip(x + direction, metric.lower, metric.upper), x)
         value = jnp.where(accept, value, state.value)
-        return _State(x, value, gradient, inverse, image, direction, length, state.evaluations + going, converged)
-
-    def first(start: Array) -> _State:
-        zero, rows = jnp.zeros_like(start), jnp.zeros((memory, len(start)))
-        inverse = _Inverse(rows, rows, jnp.zeros(memory, dtype=bool), jnp.diagonal(metric.cautious))
         return _State(
-            start, jnp.array(jnp.inf), zero, inverse, zero, zero, jnp.array(1.0), jnp.array(0), jnp.array(False)
+            x, value, gradient, inverse, image, direction, length, state.evaluations + going, distance, converged
         )
 
-    _, last = jax.lax.while_loop(
-        lambda loop: loop[1].unfinished.any(),
-        lambda loop: (loop[0] + 1, jax.vmap(turn, (None, 0, 0))(loop[0] % memory, loop[1], members)),
-        (jnp.array(0), jax.vmap(first)(starts)),
-    )
+    def first(start: Array) -> _State:
+        zero, pairs = jnp.zeros_like(start), jnp.zeros((memory, 2, len(start)))
+        inverse = _Inverse(pairs, jnp.zeros(memory, dtype=bool), jnp.diagonal(metric.cautious))
+        return _State(
+            start,
+            jnp.array(jnp.inf),
+            zero,
+            inverse,
+            zero,
+            zero,
+            jnp.array(1.0),
+            jnp.array(0),
+            jnp.array(0.0),
+            jnp.array(False),
+        )
+
+    _, last = jax.lax.while_loop(lambda loop: loop[1].unfinished.any(), turn, (jnp.array(0), jax.vmap(first)(starts)))
     return last.x, last.converged, last.evaluations

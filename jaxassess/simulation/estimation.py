@@ -145,7 +145,8 @@ class Estimator:
             return found
         options = self.resampling
         resample = Resampler(problem, solution, options.method, options.inflate)
-        batches = list(Refitter(problem, solution).run(lambda k: resample(*seed, 2, k), self.settings.bootstrap, 1))
+        refitter = Refitter(problem, solution)
+        batches = list(refitter.run(lambda own: resample.many((*seed, 2, k) for k in own), self.settings.bootstrap, 1))
         draws = {
             name: np.concatenate([(batch.parameters | batch.derived)[name][batch.converged] for batch in batches])
             for name in found.values

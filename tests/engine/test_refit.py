@@ -7,8 +7,9 @@ from scipy.optimize import least_squares
 
 from jaxassess import InputError
 from jaxassess.engine import Normal, Parameter, Prediction, Problem
+from jaxassess.engine.first_pass import BATCH
 from jaxassess.engine.minimise import minimise
-from jaxassess.engine.refit import BATCH, Refitter
+from jaxassess.engine.refit import Refitter
 from tests.engine.problems import X, regression
 
 CURVE = 5 * np.exp(-0.5 * X)
@@ -63,13 +64,17 @@ def test_a_nan_replicate_fails_without_estimates_and_the_others_are_kept():
 
 
 def test_results_do_not_depend_on_width_or_workers():
+    def stacked(seeds):
+        return {"observed/y": np.array([noisy(seed)["observed/y"] for seed in seeds])}
+
     def ends(width, workers):
-        return np.vstack([refits.x for refits in refitter(0.5, width=width).run(noisy, 3 * BATCH + 5, workers)])
+        return np.vstack([refits.x for refits in refitter(0.5, width=width).run(stacked, 9 * BATCH + 5, workers)])
 
     alone = ends(4, 1)
-    assert len(np.unique(alone, axis=0)) == 3 * BATCH + 5
+    assert len(np.unique(alone, axis=0)) == 9 * BATCH + 5
     np.testing.assert_array_equal(ends(4, 3), alone)
     np.testing.assert_allclose(ends(1, 2), alone, rtol=1e-10)
+    np.testing.assert_allclose(alone[-1], by_scipy(noisy(9 * BATCH + 4), 0.5).x, rtol=1e-6)
 
 
 def test_the_second_pass_rescues_a_straggler():
