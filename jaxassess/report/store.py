@@ -19,6 +19,7 @@ from jaxassess.errors import InputError
 from jaxassess.version import __version__
 
 FORMAT_VERSION = 1
+ROWS_AT_ONCE = 50_000  # bounds the memory that writing takes
 KINDS = {"b": "bool", "i": "int64", "u": "int64", "f": "float64"}  # anything else is text
 
 
@@ -35,14 +36,24 @@ def _kind(column: pd.Series) -> str:
     return "Int64" if column.dtype == "Int64" else KINDS.get(column.dtype.kind, "text")
 
 
-def _recoded(column: pd.Series, code: Any) -> pd.Series:
-    return column.map({text: code(str(text)) for text in column.unique()}).astype(str)
+def _quoted(text: str) -> str:
+    text = escape(text)
+    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',"\r\n') else text
+
+
+def _cells(column: pd.Series, kind: str) -> list[str]:
+    """As `to_csv` writes them, in a third of its time."""
+    if kind == "float64":
+        return [repr(value) if value == value else "" for value in column.to_numpy(float, na_value=np.nan).tolist()]
+    codes, values = pd.factorize(column, use_na_sentinel=kind != "text")  # a missing whole number gets the code -1
+    words = [_quoted(str(value)) if kind == "text" else str(value) for value in values]
+    return np.array([*words, ""], dtype=object)[codes].tolist()
 
 
 def _parsed(text: pd.Series, kind: str) -> pd.Series:
     """Numbers go through Python's parser, which gives back the very float that was written."""
     if kind == "text":
-        return _recoded(text, unescape)
+        return text.map({own: unescape(own) for own in text.unique()}).astype(str)
     if kind == "bool":
         return text.str.lower() == "true"
     return pd.Series([float(cell or "nan") for cell in text], dtype=float).astype(kind)
@@ -59,9 +70,12 @@ class Writer:
     def table(self, name: str, frame: pd.DataFrame) -> None:
         """Write NAME.csv."""
         kinds = self._contents[f"{name}.csv"] = {column: _kind(frame[column]) for column in frame}
-        text = {column: _recoded(frame[column], escape) for column, kind in kinds.items() if kind == "text"}
-        header = [escape(column) for column in kinds]
-        frame.assign(**text).to_csv(self.folder / f"{name}.csv", index=False, header=header, lineterminator="\n")
+        with open(self.folder / f"{name}.csv", "w", encoding="utf-8", newline="") as file:
+            file.write(",".join(map(_quoted, kinds)) + "\n")
+            for first in range(0, len(frame), ROWS_AT_ONCE):
+                part = frame.iloc[first : first + ROWS_AT_ONCE]
+                rows = map(",".join, zip(*(_cells(part[column], kind) for column, kind in kinds.items()), strict=True))
+                file.write("\n".join([row or '""' for row in rows]) + "\n")  # a blank line would not count as a row
 
     def arrays(self, name: str, arrays: Mapping[str, np.ndarray]) -> None:
         """Write arrays/NAME.npz."""

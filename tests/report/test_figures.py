@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxassess.report.figures import Band, Bubbles, Line, Panel, Points, draw
-from jaxassess.report.figures.canvas import shorten, text_width
+from jaxassess.report.figures.canvas import Canvas, shorten, text_width
 from jaxassess.report.figures.scales import linear_scale, log_scale
 
 SVG = "{http://www.w3.org/2000/svg}"
@@ -57,9 +57,17 @@ def test_a_zero_is_not_lost_to_a_log_axis():
 
 def test_bubbles_have_the_area_of_their_values_and_are_open_if_negative():
     root = ElementTree.fromstring(draw([Panel("", [Bubbles([1, 2], [0, 0], values=[4, -1], largest=4)], rows=["a"])]))
-    radii = [float(path.get("d").split()[2]) for path in root.iter(f"{SVG}path") if path.get("id")]
-    assert radii[0] / radii[1] == pytest.approx(2)
-    assert ["fill-opacity: 0" in use.get("style") for use in root.iter(f"{SVG}use")] == [False, True]
+    circles = {f"#{circle.get('id')}": circle for circle in root.iter(f"{SVG}circle")}
+    large, small = (circles[use.get("{http://www.w3.org/1999/xlink}href")] for use in root.iter(f"{SVG}use"))
+    assert float(large.get("r")) / float(small.get("r")) == pytest.approx(2)
+    assert large.get("fill") != "none" == small.get("fill")
+
+
+def test_a_line_is_broken_where_a_value_is_missing():
+    canvas = Canvas(100, 50)
+    canvas.line([1, 2, 3, 4, 5], [10, 20, np.nan, 30, 40], "#000000", 1.0)
+    (path,) = ElementTree.fromstring(canvas.svg()).iter(f"{SVG}path")
+    assert path.get("d") == "M1.00 40.00L2.00 30.00M4.00 20.00L5.00 10.00"
 
 
 def test_values_that_are_not_finite_are_left_out():

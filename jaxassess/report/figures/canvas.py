@@ -1,33 +1,20 @@
-"""A matplotlib figure that is drawn on in points, from its lower left corner."""
+"""An SVG picture that is drawn on in points, from its lower left corner."""
 
-import io
 import unicodedata
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
+from math import isfinite
 from typing import Any
+from xml.etree.ElementTree import Element, SubElement, tostring
 
-import matplotlib
 import numpy as np
-from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
-from matplotlib.lines import Line2D
-from matplotlib.patches import Polygon
-from matplotlib.text import Text
-from matplotlib.transforms import IdentityTransform
 
 from jaxassess.report.figures.marks import INK
 
 FONT_SIZE = 8.5
 _BOLD_WIDENING = 1.15
-_STYLE: dict[Any, Any] = {
-    "svg.fonttype": "none",  # the viewer sets the text, so any script that it has a font for is legible
-    "svg.hashsalt": "jaxassess",  # the same figure gives the same bytes
-    "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
-    "font.size": FONT_SIZE,
-    "text.parse_math": False,
-}
+_FONTS = "'DejaVu Sans', Helvetica, Arial, sans-serif"  # the viewer sets the text, in any script that it has a font for
+_ANCHORS = {"left": None, "center": "middle", "right": "end"}
 
 
 @cache
@@ -55,45 +42,57 @@ def shorten(text: str, room: float, *, bold: bool = False) -> str:
 
 
 class Canvas:
-    """Text, lines and areas placed straight on a figure, which is several times quicker than through `Axes`."""
+    """Text, lines and areas, written straight as SVG: matplotlib's figures take several times as long."""
 
     def __init__(self, width: float, height: float) -> None:
-        self._figure = Figure(figsize=(width / 72, height / 72), dpi=72)
-        self._common: dict[str, Any] = {"transform": IdentityTransform(), "clip_on": False, "zorder": 1}
+        self._height = height
+        self._root = Element("svg", xmlns="http://www.w3.org/2000/svg", width=f"{width:g}pt", height=f"{height:g}pt")
+        self._root.attrib |= {"xmlns:xlink": "http://www.w3.org/1999/xlink", "viewBox": f"0 0 {width:g} {height:g}"}
+        self._circles = _add(self._root, "defs")
+        _add(self._root, "rect", width=width, height=height, fill="#ffffff")
+        self._marks = _add(self._root, "g", font_family=_FONTS, font_size=FONT_SIZE, fill=INK, stroke_linejoin="round")
 
     def text(self, x: float, y: float, text: str, *, align: str = "left", bold: bool = False, turn: int = 0) -> None:
         """Text whose baseline passes through (x, y)."""
-        if text:
-            style: dict[str, Any] = {"ha": align, "weight": "bold" if bold else "normal", "rotation_mode": "anchor"}
-            self._figure.add_artist(Text(x, y, text, color=INK, rotation=turn, **style, **self._common))
+        if text and isfinite(x + y):
+            y = self._height - y
+            style = {"text_anchor": _ANCHORS[align], "font_weight": "bold" if bold else None}
+            turned = f"rotate({-turn} {x:.2f} {y:.2f})" if turn else None
+            _add(self._marks, "text", x=x, y=y, transform=turned, **style).text = text
 
     def line(self, x: Any, y: Any, colour: str, width: float, *, dashed: bool = False) -> None:
         """A line, broken at NaN."""
-        style: Any = "--" if dashed else "-"
-        self._figure.add_artist(Line2D(x, y, color=colour, linewidth=width, linestyle=style, **self._common))
+        style = {"stroke_dasharray": f"{3.7 * width:.2f} {1.6 * width:.2f}"} if dashed else {"stroke_linecap": "square"}
+        _add(self._marks, "path", d=self._outline(x, y), fill="none", stroke=colour, stroke_width=width, **style)
 
     def dots(self, x: Any, y: Any, colour: str, size: float, *, hollow: bool = False) -> None:
         """Circles `size` points across."""
-        if len(x):
-            style: dict[str, Any] = {"mfc": "none" if hollow else colour, "mew": 0.9 if hollow else 0, "ms": size}
-            self._figure.add_artist(Line2D(x, y, color=colour, linestyle="", marker="o", **style, **self._common))
+        name = f"c{len(self._circles)}"
+        style = {"fill": "none", "stroke": colour, "stroke_width": 0.9} if hollow else {"fill": colour}
+        _add(self._circles, "circle", id=name, r=f"{size / 2:g}", **style)
+        for place in filter(None, self._places(x, y)):
+            SubElement(self._marks, "use", {"xlink:href": f"#{name}", "x": place[0], "y": place[1]})
 
     def area(self, x: Any, y: Any, colour: str, opacity: float) -> None:
         """A filled polygon."""
-        corners = np.column_stack([x, y])
-        self._figure.add_artist(Polygon(corners, facecolor=colour, alpha=opacity, linewidth=0, **self._common))
+        _add(self._marks, "path", d=self._outline(x, y), fill=colour, opacity=opacity)
 
     def svg(self) -> bytes:
-        """The figure as a file."""
-        file = io.BytesIO()
-        self._figure.savefig(file, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
-        return file.getvalue()
+        """The picture as a file."""
+        return tostring(self._root, encoding="utf-8", xml_declaration=True)
+
+    def _places(self, x: Any, y: Any) -> list[tuple[str, str] | None]:
+        """SVG's coordinates of each point; None if it has no place."""
+        both = zip(np.asarray(x, float).tolist(), (self._height - np.asarray(y, float)).tolist(), strict=True)
+        return [(f"{across:.2f}", f"{down:.2f}") if isfinite(across + down) else None for across, down in both]
+
+    def _outline(self, x: Any, y: Any) -> str:
+        places = self._places(x, y)
+        steps = zip([None, *places], places, strict=False)
+        return "".join(f"{'L' if last else 'M'}{place[0]} {place[1]}" for last, place in steps if place)
 
 
-@contextmanager
-def open_canvas(width: float, height: float) -> Iterator[Canvas]:
-    """A canvas in our style, whatever the caller's matplotlib settings, which are as before on leaving."""
-    defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
-    with matplotlib.rc_context(defaults | _STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
-        yield Canvas(width, height)
+def _add(parent: Element, tag: str, /, **attributes: Any) -> Element:
+    """A new child, with those of its attributes that are not None."""
+    texts = {name: f"{own:.2f}" if isinstance(own, float) else own for name, own in attributes.items()}
+    return SubElement(parent, tag, {name.replace("_", "-"): str(own) for name, own in texts.items() if own is not None})

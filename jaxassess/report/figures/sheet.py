@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxassess.report.figures.canvas import Canvas, open_canvas, shorten, text_width
+from jaxassess.report.figures.canvas import Canvas, shorten, text_width
 from jaxassess.report.figures.marks import GREY, INK, ORANGE, Band, Boxes, Bubbles, Line, Mark, Panel, Points, Rule
 from jaxassess.report.figures.scales import Scale, drawable, linear_scale, log_scale, row_scale
 
@@ -49,23 +49,23 @@ def draw(panels: Sequence[Panel], *, columns: int = 1, height: float = 130) -> b
     margin = 13.0 + _LINE * max(map(len, y_labels))
     margin += max((text_width(label) for scale in y_scales for label in scale.labels), default=0)
     width = WIDTH / columns - margin - _RIGHT
-    with open_canvas(WIDTH, whole_height) as canvas:
-        for x, line, mark in legend:
-            _key(canvas, mark, x, whole_height - _LEGEND_LINE * (line + 0.65))
-        for i, (panel, y_scale) in enumerate(zip(panels, y_scales, strict=True)):
-            row, column = divmod(i, columns)
-            corner = (column * WIDTH / columns + margin, top - (row + 1) * pitch + _BELOW)
-            frame = _Frame(*corner, width, height, _x_scale(panel, width), y_scale)
-            _axes(canvas, panel, frame, margin)
-            for line, text in enumerate(y_labels[i], 1):
-                x = frame.left - margin + 1 + _LINE * line
-                canvas.text(x, frame.bottom + height / 2 - 2, text, align="center", turn=90)
-            for mark in panel.marks:
-                if isinstance(mark, Boxes):
-                    _boxes(canvas, mark, frame, lying=bool(panel.rows))
-                else:
-                    _mark(canvas, mark, frame)
-        return canvas.svg()
+    canvas = Canvas(WIDTH, whole_height)
+    for x, line, mark in legend:
+        _key(canvas, mark, x, whole_height - _LEGEND_LINE * (line + 0.65))
+    for i, (panel, y_scale) in enumerate(zip(panels, y_scales, strict=True)):
+        row, column = divmod(i, columns)
+        corner = (column * WIDTH / columns + margin, top - (row + 1) * pitch + _BELOW)
+        frame = _Frame(*corner, width, height, _x_scale(panel, width), y_scale)
+        _axes(canvas, panel, frame, margin)
+        for line, text in enumerate(y_labels[i], 1):
+            x = frame.left - margin + 1 + _LINE * line
+            canvas.text(x, frame.bottom + height / 2 - 2, text, align="center", turn=90)
+        for mark in panel.marks:
+            if isinstance(mark, Boxes):
+                _boxes(canvas, mark, frame, lying=bool(panel.rows))
+            else:
+                _mark(canvas, mark, frame)
+    return canvas.svg()
 
 
 def _joined(vectors: list[ArrayLike]) -> np.ndarray:
