@@ -17,7 +17,7 @@ CHUNK = 64
 SERIES = ("ssb", "f", "recruitment")
 
 
-@compiled(QUICK, static=(0, 1))
+@compiled(QUICK, static=(0, 1), keep=True)
 def _prospects(structure: Structure, recent: int | None, parameters: Mapping[str, Array], inputs: Inputs) -> Any:
     model: Any = structure.model
 

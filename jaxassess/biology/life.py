@@ -14,12 +14,14 @@ from jaxassess.biology.arrays import Values, module_of
 from jaxassess.biology.cohorts import next_year, survivorship
 from jaxassess.biology.lengths import sex_ratio_factor
 from jaxassess.biology.mortality import mean_survival, pulse_share, spawning_survival
+from jaxassess.engine.traces import storable
 
 
 def _static(default: Any) -> Any:
     return field(default=default, metadata={"static": True})
 
 
+@storable
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, kw_only=True)
 class Life:
@@ -102,6 +104,7 @@ class Life:
         return numbers
 
 
+@storable
 class Prospect(NamedTuple):
     """Where a fit leaves its stock. `life` has one fleet, whose F is on the scale of the fit's own `f`.
 

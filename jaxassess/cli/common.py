@@ -79,6 +79,14 @@ def keep_compilations() -> None:
         os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
+    import jax
+
+    from jaxassess.engine.traces import keep_in
+
+    place = os.environ["JAX_COMPILATION_CACHE_DIR"]
+    if place and "://" not in place and jax.config.values["jax_enable_compilation_cache"]:
+        keep_in(Path(place) / "jaxassess-traces")
+
 
 @contextmanager
 def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:

@@ -7,6 +7,8 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxassess.engine.traces import kept
+
 OPTIMISED: Mapping[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,  # the newer code generator takes twice as long, for code no faster
     "xla_backend_optimization_level": 2,  # and the highest level a third longer
@@ -27,14 +29,20 @@ def _accepted(option: str, value: Any) -> bool:
     return True
 
 
-def compiled(options: Mapping[str, Any], static: Sequence[int] = (0,)) -> Callable[[Callable[..., Any]], Any]:
-    """`jax.jit` with those of `options` that this XLA knows. The result cannot be called inside another jit."""
+def compiled(
+    options: Mapping[str, Any], static: Sequence[int] = (0,), keep: bool = False
+) -> Callable[[Callable[..., Any]], Any]:
+    """`jax.jit` with those of `options` that this XLA knows. The result cannot be called inside another jit.
+
+    keep: let the command line keep its trace between runs.
+    """
 
     def decorate(function: Callable[..., Any]) -> Any:
         @cache
         def jitted() -> Any:
             known = {option: value for option, value in options.items() if _accepted(option, value)}
-            return jax.jit(function, static_argnums=tuple(static), compiler_options=known)
+            own = kept(function, static) if keep else function
+            return jax.jit(own, static_argnums=tuple(static), compiler_options=known)
 
         return wraps(function)(lambda *arguments: jitted()(*arguments))
 

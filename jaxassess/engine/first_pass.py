@@ -56,7 +56,7 @@ def first_pass(surface: Surface, sizes: Sizes, metric: Metric, starts: np.ndarra
     return jax.tree.map(lambda own: np.asarray(own).reshape(sizes.room, *own.shape[2:])[:count].copy(), found)
 
 
-@compiled(OPTIMISED, static=(0, 1))
+@compiled(OPTIMISED, static=(0, 1), keep=True)
 def _first_pass(
     structure: Structure, memory: int, inputs: Inputs, active: Array, metric: Metric, members: Any, needed: Array
 ) -> tuple[Any, ...]:

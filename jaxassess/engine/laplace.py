@@ -30,7 +30,7 @@ FEW = 12  # with no more fixed effects than this, the search can afford their wh
 STEP = 1e-4  # of a difference of exact gradients, in standard errors
 
 
-@compiled(QUICK)
+@compiled(QUICK, keep=True)
 def _bending(structure: Structure, x: Array, inputs: Inputs, directions: Array) -> Array:
     """The gradient of half the summed second derivatives along `directions`."""
 

@@ -16,6 +16,7 @@ from jaxassess.engine.parameters import Slot, unpack
 from jaxassess.engine.penalties import Penalty
 from jaxassess.engine.prediction import Model, Prediction
 from jaxassess.engine.terms import Block, Term
+from jaxassess.engine.traces import storable
 from jaxassess.errors import InputError
 
 # Keys are "free", "phase", "data/NAME", "observed/NAME", "present/NAME" and "term/NAME/SETTING".
@@ -54,6 +55,7 @@ class Structure:
     surroundings: str = ""  # a fingerprint of what the model reads from outside its arguments
 
 
+@storable
 class Evaluation(NamedTuple):
     """Everything known at one point. `searched` is `value` plus the pins on deviation vectors."""
 

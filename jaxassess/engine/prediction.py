@@ -8,7 +8,10 @@ import jax
 from jax import Array
 from numpy.typing import ArrayLike
 
+from jaxassess.engine.traces import storable
 
+
+@storable
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Prediction:

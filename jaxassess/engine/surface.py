@@ -11,12 +11,14 @@ from jaxassess.engine.compiling import OPTIMISED, QUICK, compiled
 from jaxassess.engine.objective import Evaluation, Inputs, Structure, evaluate
 from jaxassess.engine.problem import Problem
 from jaxassess.engine.threads import in_order
+from jaxassess.engine.traces import storable
 from jaxassess.errors import require_known
 
 DIRECTIONS = 16  # differentiated in one call: bounds memory, and makes early phases cheap
 WORTH_OPTIMISING = 1.5e9  # work x directions, in all; by size and not by the clock, so that results repeat exactly
 
 
+@storable
 class Slopes(NamedTuple):
     """Quantities whose derivatives are needed; as derivatives, each gains a first axis of directions."""
 
@@ -43,7 +45,7 @@ def _probe(structure: Structure, x: Array, inputs: Inputs, directions: Array) ->
     return at, values.gradient, slopes
 
 
-_PROBES = {False: compiled(QUICK)(_probe), True: compiled(OPTIMISED)(_probe)}
+_PROBES = {False: compiled(QUICK, keep=True)(_probe), True: compiled(OPTIMISED, keep=True)(_probe)}
 
 
 class Surface:

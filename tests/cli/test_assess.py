@@ -1,10 +1,12 @@
 import json
+import os
 import subprocess
 import sys
 
 import pandas as pd
 import pytest
 
+import jaxassess as ja
 from jaxassess import bundled
 from jaxassess.cli import main
 from jaxassess.cli.common import assignments
@@ -76,3 +78,21 @@ def test_light_commands_do_not_import_jax(arguments):
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert "jax" not in imported
+
+
+def test_a_second_run_traces_and_compiles_nothing_and_writes_the_same_files(tmp_path):
+    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(tmp_path / "cache")}
+
+    def assess(out):
+        command = [sys.executable, "-m", "jaxassess", "assess", "--bootstrap", "40", "--retro", "1", "--out", out]
+        subprocess.run(command, capture_output=True, check=True, env=environment)
+        cached = {path.name: path.stat().st_mtime_ns for path in (tmp_path / "cache").rglob("*")}
+        return cached, {path.name: path.read_bytes() for path in out.rglob("*.csv")}
+
+    first = assess(tmp_path / "first")
+    traced = sorted(name.split("-")[0] for name in first[0] if name.endswith(".trace"))
+    assert traced == ["_first_pass", "_probe", "_prospects", "_untuned"]
+    assert assess(tmp_path / "second") == first
+    fit = ja.fit("simulated_flatfish")  # with no cache
+    found = pd.read_csv(tmp_path / "second" / "bootstrap.csv")["value"]
+    assert found.tolist() == pytest.approx(ja.bootstrap(fit, 40).timeseries["value"].tolist(), rel=1e-9)

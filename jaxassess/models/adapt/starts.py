@@ -10,7 +10,7 @@ YEARS = 5  # before the last, whose mean F at age the last year is given
 ROUNDS = 8
 
 
-@compiled(QUICK)
+@compiled(QUICK, keep=True)
 def _untuned(cohorts: Cohorts, last_f: Array, data: Data) -> tuple[Array, Array, Array]:
     survivors = cohorts.survivors_at(last_f, data)
     return survivors, *cohorts.rebuild(survivors, None, data)
