@@ -145,3 +145,12 @@ def test_compositions_keep_their_sample_size_and_a_quantity_known_only_from_its_
 def test_impossible_options_are_refused(fitted, options):
     with pytest.raises(ja.InputError):
         ja.bootstrap(fitted, **options)
+
+
+def test_a_replicate_that_ends_at_a_bound_is_on_it_and_is_counted():
+    fit = ja.fit("gulkana_grayling")
+    boot, layout = ja.bootstrap(fit, 2000), fit.problem.layout
+    x = np.array([layout.pack({name: own[k] for name, own in boot.draws.items()}) for k in range(2000)])
+    near = (np.minimum(x - layout.lower, layout.upper - x)[:, layout.free] < 1e-6).any(axis=1)
+    assert near.sum() > 50
+    assert boot.status["at_bound"].tolist() == near.tolist()
