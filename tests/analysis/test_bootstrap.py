@@ -14,6 +14,8 @@ from jaxassess.engine import (
     Prediction,
     Problem,
 )
+from jaxassess.engine.newton import inspect
+from jaxassess.engine.surface import Surface
 from tests.models.populations import Population
 
 X = np.linspace(0, 1, 12)
@@ -147,10 +149,11 @@ def test_impossible_options_are_refused(fitted, options):
         ja.bootstrap(fitted, **options)
 
 
-def test_a_replicate_that_ends_at_a_bound_is_on_it_and_is_counted():
-    fit = ja.fit("gulkana_grayling")
-    boot, layout = ja.bootstrap(fit, 2000), fit.problem.layout
-    x = np.array([layout.pack({name: own[k] for name, own in boot.draws.items()}) for k in range(2000)])
-    near = (np.minimum(x - layout.lower, layout.upper - x)[:, layout.free] < 1e-6).any(axis=1)
-    assert near.sum() > 50
-    assert boot.status["at_bound"].tolist() == near.tolist()
+def test_replicates_far_flatter_than_the_fit_are_minima_by_their_own_hessian():
+    fit = ja.fit("gulkana_grayling")  # in some replicates an old cohort's numbers slide towards zero
+    boot, problem = ja.bootstrap(fit, 1000), fit.problem
+    assert boot.status["at_bound"].sum() > 20
+    for k in np.argsort(boot.draws["initial_abundance"].min(axis=1))[:150].tolist():
+        changes = {f"observed/{name}": np.nan_to_num(own, nan=1.0) for name, own in boot.observations(k + 1).items()}
+        x = problem.layout.pack({name: own[k] for name, own in boot.draws.items()})
+        assert inspect(Surface(problem, changes=changes), x).distance < 0.01  # standard errors
