@@ -1,5 +1,6 @@
 """New observations for bootstrap replicates. Those of a replicate depend on the seed and its number alone."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -23,7 +24,9 @@ Draw = Callable[[Generators], np.ndarray]  # with a first axis over the generato
 
 def generator(seed: int, *keys: int) -> np.random.Generator:
     """The random numbers that belong to a seed and, say, a replicate's number."""
-    return np.random.default_rng([seed, *keys])
+    words = [seed, *keys]
+    small = 0 <= min(words) <= max(words) < 2**32  # numpy would make the same array of them, but slowly
+    return np.random.Generator(np.random.PCG64(np.array(words, np.uint32) if small else words))
 
 
 def resampled_parts(problem: Problem) -> dict[str, Part]:
@@ -118,24 +121,33 @@ class Resampler:
         edges = np.concatenate([i + np.append(np.cumsum(chance)[:-1], 1.0) for i, chance in enumerate(chances)])
         even = all(np.ptp(chance) == 0 for chance in chances)  # then no search is needed
 
-        place = np.full(residual.size, len(members))  # among the members; the other cells get the 0 after them
+        place = np.zeros(residual.size, dtype=int)  # of each cell among the members
         place[members] = np.arange(len(members))
+        in_pool = np.isin(np.arange(residual.size), members)
+        first, size, number, spread = (own[place] for own in (first, size, number, spread))
 
         def draw(rngs: Generators) -> np.ndarray:
-            drawn = np.zeros((len(rngs), len(members) + 1))
             if self.method == "parametric":
-                drawn[:, :-1] = spread * _normal(rngs, members.shape)
+                drawn = spread * _normal(rngs, members.shape).take(place, axis=1)
             else:
-                share = np.array([rng.random(len(members)) for rng in rngs])
+                share = _filled(rngs, members.shape, np.random.Generator.random).take(place, axis=1)
                 lenders = first + (share * size).astype(int) if even else np.searchsorted(edges, number + 1 - share)
-                drawn[:, :-1] = lent.take(lenders)
-            return drawn.take(place, axis=1).reshape(len(rngs), *cells.values.shape)
+                drawn = lent.take(lenders)
+            drawn[:, ~in_pool] = 0.0
+            return drawn.reshape(len(rngs), *cells.values.shape)
 
         return draw
 
 
+def _filled(rngs: Generators, shape: tuple[int, ...], method: Callable[..., Any]) -> np.ndarray:
+    numbers = np.empty((len(rngs), math.prod(shape)))
+    for rng, row in zip(rngs, numbers, strict=True):
+        method(rng, out=row)
+    return numbers.reshape(len(rngs), *shape)
+
+
 def _normal(rngs: Generators, shape: tuple[int, ...]) -> np.ndarray:
-    return np.array([rng.standard_normal(shape) for rng in rngs])
+    return _filled(rngs, shape, np.random.Generator.standard_normal)
 
 
 def _pools(cells: Cells, within_series: bool) -> list[np.ndarray]:

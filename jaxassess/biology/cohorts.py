@@ -1,5 +1,7 @@
 """The ageing of cohorts. The last axis is age."""
 
+import numpy as np
+
 from jaxassess.biology.arrays import Values, module_of
 
 
@@ -7,8 +9,8 @@ def next_year(survivors: Values, recruits: Values, plus_group: bool) -> Values:
     """Next 1 January's numbers: recruits enter, survivors age by a year, and a plus group keeps its own."""
     xp = module_of(survivors, recruits)
     entering = xp.broadcast_to(recruits, survivors.shape[:-1])[..., None]
-    oldest = survivors[..., -2:-1] + survivors[..., -1:] if plus_group else survivors[..., -2:-1]
-    return xp.concatenate([entering, survivors[..., :-2], oldest], axis=-1)
+    aged, ages = xp.concatenate([entering, survivors[..., :-1]], axis=-1), survivors.shape[-1]
+    return aged + xp.where(np.arange(ages) == ages - 1, survivors, 0.0) if plus_group else aged
 
 
 def survivorship(total: Values, plus_group: bool) -> Values:

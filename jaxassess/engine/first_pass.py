@@ -29,9 +29,10 @@ class Sizes(NamedTuple):
     width: int  # refits that are searched abreast
     room: int  # refits in one call
     memory: int  # updates that each search remembers
+    tables: bool  # whether derived quantities with several axes are returned too
 
 
-def sizes_for(problem: Problem) -> Sizes:
+def sizes_for(problem: Problem, tables: bool = False) -> Sizes:
     """Refits abreast wait for the slowest, which pays only where the model's operations are small.
 
     The updates may cost about as much as one run of the model.
@@ -40,8 +41,8 @@ def sizes_for(problem: Problem) -> Sizes:
     width = 2 ** int(np.clip(np.log2(STEP_SIZE * max(assembly.steps, 1) / max(assembly.work, 1)), 0, np.log2(BATCH)))
     memory = int(np.clip(assembly.work // (8 * count), 24, np.clip(2 * count, 24, 128)))
     if width <= BATCH // 4:
-        return Sizes(max(width // 2, 1), BATCH, memory)
-    return Sizes(BATCH, 4 * BATCH if assembly.work < CHEAP else BATCH, memory)
+        return Sizes(max(width // 2, 1), BATCH, memory, tables)
+    return Sizes(BATCH, 4 * BATCH if assembly.work < CHEAP else BATCH, memory, tables)
 
 
 def first_pass(surface: Surface, sizes: Sizes, metric: Metric, starts: np.ndarray, changes: Changes) -> tuple[Any, ...]:
@@ -50,15 +51,13 @@ def first_pass(surface: Surface, sizes: Sizes, metric: Metric, starts: np.ndarra
     rows = np.minimum(np.arange(sizes.room), count - 1) if count < sizes.room else slice(None)
     members = jax.tree.map(lambda own: own[rows].reshape(-1, sizes.width, *own.shape[1:]), (starts, dict(changes)))
     needed = np.asarray(-(-count // sizes.width))
-    found = _first_pass(
-        surface.assembly.structure, sizes.memory, surface.inputs, surface.active, metric, members, needed
-    )
+    found = _first_pass(surface.assembly.structure, sizes, surface.inputs, surface.active, metric, members, needed)
     return jax.tree.map(lambda own: np.asarray(own).reshape(sizes.room, *own.shape[2:])[:count].copy(), found)
 
 
 @compiled(OPTIMISED, static=(0, 1), keep=True)
 def _first_pass(
-    structure: Structure, memory: int, inputs: Inputs, active: Array, metric: Metric, members: Any, needed: Array
+    structure: Structure, sizes: Sizes, inputs: Inputs, active: Array, metric: Metric, members: Any, needed: Array
 ) -> tuple[Any, ...]:
     """`members` holds starts and changes by [chunk, lane]. Only the first `needed` chunks are worked out."""
 
@@ -67,7 +66,8 @@ def _first_pass(
 
     def outcome(x: Array, changed: Changes) -> tuple[Any, ...]:
         at = evaluate(structure, x, {**inputs, **changed})
-        return at.value, at.parameters, dict(at.prediction.derived)
+        derived = {name: own for name, own in at.prediction.derived.items() if sizes.tables or own.ndim <= 1}
+        return at.value, at.parameters, derived
 
     @jax.jit  # so that finding its shapes does not trace it twice
     def chunk(number: Array) -> tuple[Any, ...]:
@@ -81,7 +81,7 @@ def _first_pass(
             values, gradients = in_lanes(jax.value_and_grad(objective), whole(searched), changed)
             return values, gradients[active].T
 
-        ends, converged, evaluations = quasi_newton.solve(values_and_gradients, start[active].T, metric, memory)
+        ends, converged, evaluations = quasi_newton.solve(values_and_gradients, start[active].T, metric, sizes.memory)
         found = whole(ends), converged, evaluations, *in_lanes(outcome, whole(ends), changed)
         return jax.tree.map(lambda own: jnp.moveaxis(own, -1, 0), found)
 

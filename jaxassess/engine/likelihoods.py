@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import partial
+from typing import Any, ClassVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.custom_derivatives import SymbolicZero
 
 from jaxassess.engine.terms import Block, Likelihood, Setting, Squares, Term
 
@@ -23,6 +26,19 @@ class Normal(Squares, Likelihood):
         return predicted + self.sd * residual
 
 
+@jax.custom_jvp
+def _log_ratio(top: Array, bottom: Array) -> Array:
+    """ln(top / bottom), whose slope takes one division where the chain rule would take three."""
+    return jnp.log(top / bottom)
+
+
+@partial(_log_ratio.defjvp, symbolic_zeros=True)
+def _(values: tuple[Array, Array], slopes: tuple[Any, Any]) -> tuple[Array, Array]:
+    up, down = (0.0 if type(slope) is SymbolicZero else slope / own for own, slope in zip(values, slopes, strict=True))
+    ratio = _log_ratio(*values)
+    return ratio, jnp.broadcast_to(up - down, ratio.shape)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Lognormal(Normal):
     """Residuals (ln(observed + offset) - ln(predicted + offset)) / sd."""
@@ -32,7 +48,7 @@ class Lognormal(Normal):
     settings: ClassVar[tuple[str, ...]] = ("sd", "offset")
 
     def residual(self, block: Block) -> Array:
-        return jnp.log((block.observed + self.offset) / (block.predicted + self.offset)) / self.sd
+        return _log_ratio(block.observed + self.offset, block.predicted + self.offset) / self.sd
 
     def observe(self, predicted: np.ndarray, residual: np.ndarray) -> np.ndarray:
         return (predicted + self.offset) * np.exp(self.sd * residual) - self.offset

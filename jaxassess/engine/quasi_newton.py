@@ -16,6 +16,8 @@ from jaxassess.engine.newton import ROUNDING
 
 # The remaining step, in the base fit's standard errors. It is so small since a replicate may be far flatter.
 TOLERANCE = 1e-6
+# A search that gets this close in so few evaluations is not, and takes its last step without evaluating it.
+CLOSE, FEW = 1e-4, 8
 MAX_EVALUATIONS = 300
 LONGEST_STEP = 2.0  # in units of `scale`
 BLOCK = 4  # updates that are applied together
@@ -74,6 +76,7 @@ class _State(NamedTuple):
     direction: Array
     length: Array  # of the next trial, as a share of `direction`
     evaluations: Array
+    distance: Array  # to the minimum
     converged: Array
 
     @property
@@ -121,12 +124,27 @@ def _update(step: Array, change: Array, image: Array) -> Array:
     return jnp.where(usable, ((1 + change @ image / curvature) / 2 * step - image) / curvature, 0.0)
 
 
-def _is_minimum(x: Array, gradient: Array, metric: Metric) -> Array:
-    """Judged by the exact gradient and the base fit's Hessian, not by what the search has come to believe."""
-    margin = 1e-12 * jnp.minimum(metric.scale, jnp.abs(x) + 1e-6)
+def _margin(x: Array, metric: Metric) -> Array:
+    """Within this of a bound, a position is on it."""
+    return 1e-12 * jnp.minimum(metric.scale, jnp.abs(x) + 1e-6)
+
+
+def _distance(x: Array, gradient: Array, metric: Metric) -> Array:
+    """In standard errors, by the exact gradient and the base fit's Hessian: not by what the search believes."""
+    margin = _margin(x, metric)
     pressed = ((x <= metric.lower + margin) & (gradient > 0)) | ((x >= metric.upper - margin) & (gradient < 0))
     projected = jnp.where(pressed, 0.0, gradient)
-    return projected @ metric.inverse @ projected < TOLERANCE**2
+    return jnp.sqrt(jnp.abs(projected @ metric.inverse @ projected))
+
+
+def _arrives(x: Array, direction: Array, distance: Array, before: Array, metric: Metric) -> Array:
+    """Whether `direction` ends within the tolerance if it gains as much as the last step, and is short in any case.
+
+    Near a bound it never does: only a gradient can tell whether a position should rest on it.
+    """
+    clear = jnp.minimum(x - metric.lower, metric.upper - x) > 2 * jnp.abs(direction) + _margin(x, metric)
+    short = direction**2 <= (2 * distance) ** 2 * jnp.diagonal(metric.inverse)
+    return (distance < CLOSE) & (distance**2 < TOLERANCE * before) & (short & clear).all()
 
 
 def solve(
@@ -169,15 +187,20 @@ def solve(
         direction = _direction(x, gradient, inverse, image * going, metric, row + 1)
         direction = jnp.where(accept | lost, direction, state.direction)
         length = jnp.where(accept | lost, 1.0, state.length * jnp.where(going, jnp.clip(parabola, 0.1, 0.5), 1.0))
-        converged = state.converged | (accept & _is_minimum(x, gradient, metric))
+        distance = jnp.where(accept, _distance(x, gradient, metric), state.distance)
+        arrives = accept & (state.evaluations < FEW) & _arrives(x, direction, distance, state.distance, metric)
+        converged = state.converged | arrives | (accept & (distance < TOLERANCE))
+        x = jnp.where(arrives, x + direction, x)
         value = jnp.where(accept, value, state.value)
-        return _State(x, value, gradient, inverse, image, direction, length, state.evaluations + going, converged)
+        return _State(
+            x, value, gradient, inverse, image, direction, length, state.evaluations + going, distance, converged
+        )
 
     def first(start: Array) -> _State:
         zero, pairs = jnp.zeros_like(start), jnp.zeros((memory, 2, len(start)))
         inverse = _Inverse(pairs, jnp.zeros(memory, dtype=bool), jnp.diagonal(metric.cautious))
-        value, length, evaluations, converged = map(jnp.array, (jnp.inf, 1.0, 0, False))
-        return _State(start, value, zero, inverse, zero, zero, length, evaluations, converged)
+        value, length, evaluations, distance, converged = map(jnp.array, (jnp.inf, 1.0, 0, 0.0, False))
+        return _State(start, value, zero, inverse, zero, zero, length, evaluations, distance, converged)
 
     _, last = jax.lax.while_loop(lambda loop: loop[1].unfinished.any(), turn, (jnp.array(0), jax.vmap(first)(starts)))
     return last.x, last.converged, last.evaluations

@@ -70,12 +70,15 @@ def _with_spreads_held(problem: Problem, solution: Solution) -> Solution:
 
 
 class Refitter:
-    """Refits `problem` to other data, starting from `solution` and whitened by its Hessian."""
+    """Refits `problem` to other data, starting from `solution` and whitened by its Hessian.
 
-    def __init__(self, problem: Problem, solution: Solution, *, width: int | None = None) -> None:
+    tables: also keep the derived quantities that have several axes.
+    """
+
+    def __init__(self, problem: Problem, solution: Solution, *, tables: bool = False, width: int | None = None) -> None:
         self.problem, self.x = problem, solution.point.x
-        self.sizes = sizes_for(problem)
-        self.sizes = self.sizes._replace(width=width or self.sizes.width)
+        sizes = sizes_for(problem, tables)
+        self.sizes = sizes._replace(width=width or sizes.width)
         if problem.layout.random.any():
             solution = _with_spreads_held(problem, solution)
         self.surface = solution.surface

@@ -83,7 +83,7 @@ class Estimator:
 
     def prepare(self) -> None:
         """Fit the reference data, and compile."""
-        self._refitter = Refitter(self.problem, minimise(self.problem))
+        self._refitter = Refitter(self.problem, minimise(self.problem), tables=True)
         refill = self.settings.refill
         self._refitter.batch(
             [self._refilled(self.reference) if refill else _own_inputs(self.problem)], second_pass=False
@@ -145,7 +145,7 @@ class Estimator:
             return found
         options = self.resampling
         resample = Resampler(problem, solution, options.method, options.inflate)
-        refitter = Refitter(problem, solution)
+        refitter = Refitter(problem, solution, tables=True)
         batches = list(refitter.run(lambda own: resample.many((*seed, 2, k) for k in own), self.settings.bootstrap, 1))
         draws = {
             name: np.concatenate([(batch.parameters | batch.derived)[name][batch.converged] for batch in batches])

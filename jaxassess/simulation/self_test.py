@@ -49,7 +49,8 @@ class SelfTest:
     def _prepare(self) -> tuple[Problem, Resampler, Refitter, Estimate]:
         problem = self.subject if isinstance(self.subject, Problem) else pair(self.subject, self.objective).problem
         solution = solution_at(problem, self.x)
-        resample, refitter = Resampler(problem, solution, "parametric", True), Refitter(problem, solution)
+        resample = Resampler(problem, solution, "parametric", True)
+        refitter = Refitter(problem, solution, tables=True)
         refitter.batch([resample(self.seed, 0, OBSERVATION)], second_pass=False)  # compiles, on one thread alone
         return problem, resample, refitter, estimate_of(problem, solution, with_errors=False)
 
