@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from jaxassess.analysis.refitting import Progress, require_converged
-from jaxassess.analysis.resampling import generator, resampled_parts
+from jaxassess.analysis.resampling import resampled_parts
 from jaxassess.analysis.result import Fit, Immutable
+from jaxassess.analysis.streams import generator
 from jaxassess.checks import Check, listing
 from jaxassess.engine import Problem
 from jaxassess.engine.first_pass import BATCH

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxassess.analysis.streams import generators
 from jaxassess.analysis.tables import shares
 from jaxassess.engine import Multinomial, Normal, Problem, Robust
 from jaxassess.engine.minimise import Solution
@@ -20,13 +21,6 @@ METHODS = ("pooled", "series", "parametric")
 HIGHEST_LEVERAGE = 0.99  # beyond it a residual is rounding, and inflating it would give noise
 Generators = Sequence[np.random.Generator]
 Draw = Callable[[Generators], np.ndarray]  # with a first axis over the generators
-
-
-def generator(seed: int, *keys: int) -> np.random.Generator:
-    """The random numbers that belong to a seed and, say, a replicate's number."""
-    words = [seed, *keys]
-    small = 0 <= min(words) <= max(words) < 2**32  # numpy would make the same array of them, but slowly
-    return np.random.Generator(np.random.PCG64(np.array(words, np.uint32) if small else words))
 
 
 def resampled_parts(problem: Problem) -> dict[str, Part]:
@@ -62,7 +56,7 @@ class Resampler:
 
     def many(self, keys: Iterable[Sequence[int]]) -> dict[str, np.ndarray]:
         """The inputs of several replicates, stacked; each has its seed and keys."""
-        rngs = [generator(*own) for own in keys]
+        rngs = generators(list(keys))
         return {key: draw(rngs) for key, draw in self.draws.items()}
 
     def _draw_for(self, part: Part) -> Draw:

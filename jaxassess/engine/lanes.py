@@ -6,7 +6,7 @@ An operation without a rule below is left to `jax.vmap`, which is slower but as 
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -22,6 +22,7 @@ _ELEMENTWISE = {
     *("log1p", "sqrt", "rsqrt", "tanh", "logistic", "erf", "erfc", "lgamma", "digamma"),
     *("eq", "ne", "lt", "le", "gt", "ge", "and", "or", "not", "is_finite", "select_n", "convert_element_type"),
 }
+_SHORT = 16  # most terms in a sum of products that is written out, and fewest lanes for which that pays
 _CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}  # and where each has its body
 
 
@@ -85,9 +86,26 @@ def _by_rule(equation: Any, inputs: list[_Value], width: int) -> Array | None:
         return lax.reshape(first, (*settings["new_sizes"], width))
     if name == "transpose":
         return lax.transpose(first, (*settings["permutation"], first.ndim - 1))
+    if name == "dot_general" and width >= _SHORT:
+        return _short_dot(equation, inputs)
     if name in ("squeeze", "reduce_sum", "concatenate"):  # they name their axes from the front
         return _bind(equation, *(_spread(value, width) for value in inputs))[0]
     return None
+
+
+def _short_dot(equation: Any, inputs: list[_Value]) -> Array | None:
+    """A short product with a shared matrix, term by term. A library's routine would first move the lanes."""
+    (summed_left, summed_right), (batched, _) = equation.params["dimension_numbers"]
+    if batched or len(summed_left) != 1 or all(value.laned for value in inputs):
+        return None
+    left, right = (
+        jnp.moveaxis(value.array if value.laned else value.array[..., None], axis, 0)
+        for value, axis in zip(inputs, (*summed_left, *summed_right), strict=True)
+    )
+    if not 0 < len(left) <= _SHORT or not left.dtype == right.dtype == equation.outvars[0].aval.dtype == float:
+        return None
+    left = jnp.expand_dims(left, range(left.ndim - 1, left.ndim + right.ndim - 3))
+    return reduce(jnp.add, (left[k] * right[k] for k in range(len(left))))
 
 
 def _bind(equation: Any, *arrays: Any) -> list[Any]:
@@ -116,18 +134,20 @@ def _scan(equation: Any, inputs: list[_Value], width: int) -> list[_Value]:
         reached = _reached(body.jaxpr, laned)
         laned[begin:end] = [a or b for a, b in zip(laned[begin:end], reached, strict=False)]
     reached[:carried] = laned[begin:end]
+    stacked = [id(variable) for variable in body.jaxpr.outvars[carried:]]
+    twins = [stacked.index(own) for own in stacked]  # a row that is put out twice is stored once
 
     def arrays(values: Sequence[_Value]) -> list[Any]:
         return [_spread(value, width) if own else value.array for value, own in zip(values, reached, strict=False)]
 
-    def turn(carry: list[Any], row: list[Any]) -> tuple[list[Any], list[Any]]:
+    def turn(carry: list[Any], row: list[Any]) -> tuple[list[Any], dict[int, Any]]:
         values = [*inputs[:begin], *map(_Value, [*carry, *row], laned[begin:])]
         found = arrays(_run(body.jaxpr, body.consts, values, width))
-        return found[:carried], found[carried:]
+        return found[:carried], dict(zip(twins, found[carried:], strict=True))
 
     options = {key: equation.params[key] for key in ("length", "reverse", "unroll")}
     carry, rows = lax.scan(turn, arrays(inputs[begin:end]), [value.array for value in inputs[end:]], **options)
-    return list(map(_Value, [*carry, *rows], reached))
+    return list(map(_Value, [*carry, *(rows[own] for own in twins)], reached))
 
 
 def _reached(jaxpr: Any, marked: Sequence[bool]) -> list[bool]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from jaxassess.analysis.resampling import generator
+from jaxassess.analysis.streams import generator
 from jaxassess.analysis.tables import interval
 from jaxassess.data.stock import Stock
 from jaxassess.errors import InputError, require_known

@@ -6,6 +6,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from jaxassess.data import read
+from jaxassess.engine import lanes
 from jaxassess.engine.lanes import in_lanes
 from jaxassess.engine.logarithm import vector_log
 from jaxassess.engine.objective import evaluate
@@ -19,7 +20,7 @@ def counted(x, y):
 
     def turn(carry, row):
         i, early, late = carry
-        return (i + 1, early + row[0] * y[i], late * 2 + early.sum()), (late, row[1] * i, x[i])
+        return (i + 1, early + row[0] * y[i], late * 2 + early.sum()), (late, row[1] * i, x[i], late)
 
     return jax.lax.scan(turn, (0, jnp.zeros(3), 1.0), (x, SHARED), reverse=True)
 
@@ -36,6 +37,12 @@ FUNCTIONS = {
     "broadcasts": lambda x, y: (x * y, y[:, None] - SHARED, x / y[0], jnp.where(y[0] > 1, x, 2.0), y[None] ** x[:, :1]),
     "shapes": lambda x, y: (x.T, x.reshape(9), jax.lax.reshape(x, (9,), (1, 0)), jnp.vstack([SHARED, y]), x[:1, -1]),
     "sums": lambda x, y: (x.sum(0), x.sum(1), x.mean(), x @ y, SHARED @ x, x.max(1), jnp.cumsum(x, 1)),
+    "products": lambda x, y: (
+        x @ SHARED,
+        jnp.tensordot(SHARED, x * y[:, None, None], (0, 1)),
+        y @ SHARED[0],
+        x @ np.arange(3),
+    ),
     "indexing": lambda x, y: (x[jnp.argmax(y)], x.at[1].add(y), jnp.asarray(SHARED)[jnp.argmin(y)], jnp.sort(x)),
     "logarithms": lambda x, y: (jnp.log(x), jnp.log(y - 1), jnp.expm1(x), jnp.exp(-y), jnp.log(x + 1j)),
     "unmapped": lambda x, y: (jnp.log(SHARED), 3.0, x),
@@ -55,7 +62,8 @@ def assert_same(found, expected, **tolerances):
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
-def test_lanes_give_what_vmap_gives(name):
+def test_lanes_give_what_vmap_gives(name, monkeypatch):
+    monkeypatch.setattr(lanes, "_SHORT", 3)
     function = FUNCTIONS[name]
     ours, theirs = jax.jit(lambda *both: in_lanes(function, *both)), jax.jit(jax.vmap(function, -1, -1))
 

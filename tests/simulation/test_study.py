@@ -7,7 +7,7 @@ from scipy import stats
 
 import jaxassess as ja
 from jaxassess import bundled
-from jaxassess.analysis.resampling import generator
+from jaxassess.analysis.streams import generator
 from jaxassess.data import Series
 from jaxassess.simulation.life_history import LifeHistory, LifeHistorySettings
 from jaxassess.simulation.observation import ObservationSettings, Observer

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxassess.advice.loop import Start, View, f_for_quota, run_years
 from jaxassess.advice.projection.policies import KINDS, Policy
-from jaxassess.analysis.resampling import generator
+from jaxassess.analysis.streams import generator
 from jaxassess.biology.arrays import Values
 from jaxassess.biology.life import Life
 from jaxassess.biology.mortality import mean_survival
