@@ -10,7 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from benchmarks import cases, peer, refits, scaling
+from benchmarks import cases, peer, refits, scaling, targets
 from jaxassess.engine.threads import cores
 
 
@@ -28,9 +28,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         work = (options.work or Path(scratch)).resolve()
         parts = {
-            "catch_at_age": lambda: refits.against_tmb(cases.catch_at_age(), work, 4000, 200),
-            "length_based": lambda: refits.against_tmb(cases.length_based(reference), work, 500, 40),
-            "adapt": lambda: refits.against_tmb(cases.adapt(reference), work, 4000, 1000),
+            "catch_at_age": lambda: refits.against_tmb(cases.catch_at_age(), work, 20_000, 400),
+            "length_based": lambda: refits.against_tmb(cases.length_based(reference), work, 500, 40, rounds=3),
+            "adapt": lambda: refits.against_tmb(cases.adapt(reference), work, 20_000, 1000),
             "laplace": lambda: refits.laplace(cases.random_recruitment(), work),
             "commands": lambda: scaling.commands(reference),
             "second_core": scaling.second_core,
@@ -42,7 +42,9 @@ def main() -> None:
         for name in options.parts or parts:
             found[name] = parts[name]()
             print(name, json.dumps(found[name], indent=1), flush=True)
-            options.out.write_text(json.dumps(found, indent=1) + "\n")
+            options.out.write_text(json.dumps(found | {"targets": targets.rows(found)}, indent=1) + "\n")
+        for row in targets.rows(found):
+            print(f"{'met   ' if row['met'] else 'MISSED'} {row['measure']}: {row['value']:.3g} ({row['target']})")
 
 
 if __name__ == "__main__":

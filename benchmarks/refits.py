@@ -1,6 +1,5 @@
 """Bootstrap refits and the Laplace approximation, beside TMB on the same data."""
 
-import time
 from pathlib import Path
 from typing import Any
 
@@ -9,41 +8,37 @@ import numpy as np
 import jaxassess as ja
 from benchmarks.cases import Case
 from benchmarks.peer import Peer
+from benchmarks.timing import ROUNDS, medians, seconds_of
 from jaxassess.analysis.resampling import Resampler
 from jaxassess.engine.refit import Refitter
 from jaxassess.engine.surface import Surface
 from jaxassess.engine.threads import cores
 
+METHODS = ("plain", "whitened")  # of TMB
 AGREEMENT = 0.02  # standard errors; nlminb stops about this far short
 OTHER_OPTIMA = 0.05  # the share of replicates in which the two may end in different local optima
 
 
-def fastest(function: Any, times: int = 3) -> float:
-    """The least of a few wall times, after one run that compiles."""
-    function()
-    seconds = []
-    for _ in range(times):
-        start = time.perf_counter()
-        function()
-        seconds.append(time.perf_counter() - start)
-    return min(seconds)
-
-
-def against_tmb(case: Case, folder: Path, ours: int, theirs: int) -> dict[str, Any]:
+def against_tmb(case: Case, folder: Path, ours: int, theirs: int, rounds: int = ROUNDS) -> dict[str, Any]:
     """Milliseconds per converged replicate. Ours is all of `ja.bootstrap`; TMB is handed its first data sets."""
     fit, peer = case.fit, Peer(case.template, folder)
     problem, options = fit.problem, fit.settings["bootstrap"]
-    seconds = fastest(lambda: ja.bootstrap(fit, ours))
-    converged = ja.bootstrap(fit, ours).converged
+    converged = ja.bootstrap(fit, ours).converged  # compiles
 
     resample = Resampler(problem, fit._solution, options["method"], options["inflate"])
     changes = [resample(1, k + 1) for k in range(theirs)]
     refitter = Refitter(problem, fit._solution)
     batches = list(refitter.run(lambda own: resample.many((1, k + 1) for k in own), theirs))
     x, values = np.concatenate([b.x for b in batches]), np.concatenate([b.objective for b in batches])
-    peer.run(
-        "refit", case.for_tmb() | {"count": theirs, "cores": cores()}, np.array([case.observed(c) for c in changes])
-    )
+    job, observed = case.for_tmb() | {"count": theirs, "cores": cores()}, np.array([case.observed(c) for c in changes])
+
+    def one_round() -> dict[str, float]:
+        peer.run("refit", job, observed)
+        ms = {f"tmb_{method}_ms": 1000 * peer.read(method)[0] / theirs for method in METHODS}
+        ms["ms"] = 1000 * seconds_of(lambda: ja.bootstrap(fit, ours)) / converged
+        return ms | {f"times_{method}": ms[f"tmb_{method}_ms"] / ms["ms"] for method in METHODS}
+
+    timings = medians(one_round, rounds)
     base = peer.read("base")
     if abs(base[2] - fit.objective) > 1e-4:
         raise AssertionError(f"{case.template}: TMB's objective is {base[2]}, and ours {fit.objective}.")
@@ -55,13 +50,13 @@ def against_tmb(case: Case, folder: Path, ours: int, theirs: int) -> dict[str, A
         "parameters": layout.count,
         "replicates": ours,
         "converged": converged,
-        "ms": 1000 * seconds / converged,
+        **timings,
         "evaluations": float(np.mean([b.evaluations.mean() for b in batches])),
         "median_gradient": float(np.median(np.abs(gradients * inside).max(axis=1))),
         "tmb_compile_s": peer.compile(),
         "tmb_fit_and_peels_s": float(base[0] + base[1]),
     }
-    for method in ("plain", "whitened"):
+    for method in METHODS:
         numbers = peer.read(method)
         estimates, value, gradient = np.split(
             numbers[1:].reshape(theirs, -1), [layout.free.sum(), layout.free.sum() + 1], axis=1
@@ -69,8 +64,6 @@ def against_tmb(case: Case, folder: Path, ours: int, theirs: int) -> dict[str, A
         gaps = estimates - x[:, layout.free]
         apart = np.sqrt(np.einsum("ri,ij,rj->r", gaps, information, gaps)) > AGREEMENT
         own = {
-            "ms": 1000 * numbers[0] / theirs,
-            "times_ours": 1000 * numbers[0] / theirs / found["ms"],
             "median_gradient": float(np.median(np.abs(gradient * inside).max(axis=1))),
             "replicates": theirs,
             "apart": int(apart.sum()),
