@@ -49,7 +49,8 @@ def first_pass(surface: Surface, sizes: Sizes, metric: Metric, starts: np.ndarra
     """For each start and its row of `changes`: x, converged, evaluations, objective, parameters and derived."""
     count = len(starts)
     rows = np.minimum(np.arange(sizes.room), count - 1) if count < sizes.room else slice(None)
-    members = jax.tree.map(lambda own: own[rows].reshape(-1, sizes.width, *own.shape[1:]), (starts, dict(changes)))
+    chunks = sizes.room // sizes.width
+    members = jax.tree.map(lambda own: own[rows].reshape(chunks, sizes.width, *own.shape[1:]), (starts, dict(changes)))
     needed = np.asarray(-(-count // sizes.width))
     found = _first_pass(surface.assembly.structure, sizes, surface.inputs, surface.active, metric, members, needed)
     return jax.tree.map(lambda own: np.asarray(own).reshape(sizes.room, *own.shape[2:])[:count].copy(), found)
