@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, wraps
+from threading import Event
 from typing import Any
 
 import jax
 import numpy as np
 
+from jaxassess.engine.crowding import make_room
 from jaxassess.engine.traces import kept
 
 OPTIMISED: Mapping[str, Any] = {
@@ -38,13 +40,27 @@ def compiled(
     """
 
     def decorate(function: Callable[..., Any]) -> Any:
+        own, is_new = kept(function, static) if keep else function, Event()
+
+        @wraps(function)
+        def traced(*arguments: Any) -> Any:
+            is_new.set()
+            return own(*arguments)
+
         @cache
         def jitted() -> Any:
             known = {option: value for option, value in options.items() if _accepted(option, value)}
-            own = kept(function, static) if keep else function
-            return jax.jit(own, static_argnums=tuple(static), compiler_options=known)
+            return jax.jit(traced, static_argnums=tuple(static), compiler_options=known)
 
-        return wraps(function)(lambda *arguments: jitted()(*arguments))
+        @wraps(function)
+        def call(*arguments: Any) -> Any:
+            found = jitted()(*arguments)
+            if is_new.is_set():
+                is_new.clear()
+                make_room()
+            return found
+
+        return call
 
     return decorate
 
