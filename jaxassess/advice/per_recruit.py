@@ -6,7 +6,6 @@ from typing import Any
 
 import jax
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from jaxassess.biology.life import Life
 from jaxassess.biology.recruitment import equilibrium_recruits
@@ -46,6 +45,18 @@ def per_recruit(lives: Life, f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate(landed, axis=1), np.concatenate(spawners)
 
 
+def spline_weights(nodes: int, points: int) -> np.ndarray:
+    """[node, point] of the not-a-knot cubic spline, both evenly spaced. Importing scipy's takes a tenth of a run."""
+
+    def basis(places: np.ndarray) -> np.ndarray:
+        gap = np.abs(places[:, None] - np.arange(-1, nodes + 1))
+        return np.maximum(2 - gap, 0) ** 3 - 4 * np.maximum(1 - gap, 0) ** 3
+
+    no_knot = np.diff(np.eye(nodes + 2), 4, axis=0)[[0, -1]]
+    coefficients = np.linalg.inv(np.vstack([basis(np.arange(nodes)), no_knot]))[:, :nodes]
+    return (basis(np.linspace(0, nodes - 1, points)) @ coefficients).T
+
+
 def _parabola(left: np.ndarray, middle: np.ndarray, right: np.ndarray, offset: np.ndarray) -> np.ndarray:
     return middle + offset * (right - left) / 2 + offset**2 * (right - 2 * middle + left) / 2
 
@@ -67,7 +78,7 @@ class Curves:
         self.f, self.first_slope, self.unfished = unit * points, landed[:, 1] / f[:, 1], spawners[:, 0]
         self.ypr, self.spawners = landed[:, 2:], spawners[:, 2:]
         if not single:
-            weights = CubicSpline(np.log(nodes), np.eye(_NODES))(np.log(points)).T
+            weights = spline_weights(_NODES, _SPLINE_POINTS)
             self.ypr, self.spawners = (np.exp(np.log(values) @ weights) for values in (self.ypr, self.spawners))
         self.spr = self.spawners / self.unfished[:, None]
 

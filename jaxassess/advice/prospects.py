@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxassess.analysis.result import Fit
 from jaxassess.biology.life import Prospect
+from jaxassess.engine import Problem
 from jaxassess.engine.compiling import QUICK, compiled
 from jaxassess.engine.objective import Inputs, Structure, model_data
 from jaxassess.errors import InputError, require_count
@@ -28,6 +29,12 @@ def _prospects(structure: Structure, recent: int | None, parameters: Mapping[str
         }
 
     return jax.vmap(one)(parameters)
+
+
+def compile_prospects(problem: Problem) -> None:
+    """Compile for the default `recent_years`. It needs no fit, so it can run beside one."""
+    parameters = {slot.name: np.ones((CHUNK, *slot.shape)) for slot in problem.layout.slots}
+    _prospects(problem.assembly.structure, None, parameters, problem.assembly.inputs())
 
 
 def prospects_of(fit: Fit, draws: Mapping[str, np.ndarray] | None = None, recent_years: int | None = None) -> Prospect:

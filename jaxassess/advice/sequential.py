@@ -5,7 +5,7 @@ from itertools import permutations
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
+import scipy  # loads a submodule when it is first used
 
 from jaxassess.advice.point_result import RefPoints, tabulated
 from jaxassess.advice.point_settings import SequentialSettings, Stage
@@ -116,7 +116,9 @@ def chain(stages: Mapping[str, Stage]) -> tuple[pd.DataFrame, dict[str, float]]:
     elif growing[-1] == len(tried) - 1:
         spawners = np.nan
     else:
-        spawners = brentq(lambda s: _through(stages, s)[1] / s - 1, *tried[growing[-1] :][:2], xtol=1e-24)
+        spawners = scipy.optimize.brentq(
+            lambda s: _through(stages, s)[1] / s - 1, *tried[growing[-1] :][:2], xtol=1e-24
+        )
     balance = {"equilibrium_spawners": spawners}
     for name, reached in _through(stages, np.array(spawners))[0].items():
         balance |= {f"{name}:reached": float(reached), f"{name}:harvested": float(reached) * stages[name].harvest}

@@ -15,7 +15,6 @@ from jaxassess.cli.posterior import with_posterior
 from jaxassess.errors import InputError, require_count, require_known
 
 if TYPE_CHECKING:
-    from jaxassess.engine import Problem
     from jaxassess.report.results import Results
 
 PEELS = 7
@@ -72,6 +71,7 @@ def assess(
     from jaxassess.analysis.bootstrap import MOST_REPLICATES
     from jaxassess.analysis.fitting import fit_pairing
     from jaxassess.analysis.posterior import require_samplable
+    from jaxassess.cli.warm_up import warm_up
     from jaxassess.models.pairing import choose_objective, pair
     from jaxassess.report.results import gather
 
@@ -92,8 +92,8 @@ def assess(
     )
     say_plan(stock, pairing, f"{objective} ({reason})")
 
-    with ThreadPoolExecutor(1) as beside:
-        beside.submit(_get_ready, pairing.problem, bootstrap > 0)
+    with ThreadPoolExecutor(2) as beside:
+        warm_up(pairing.problem, beside, bootstrap=bootstrap > 0)
         fit = fit_pairing(stock, pairing, solver=solver, max_iterations=max_iterations)
     if reweight and fit.converged:
         fit = ja.reweight(fit)
@@ -117,15 +117,6 @@ def assess(
     say(f"Report: {out / 'report.html'}")
     if not fit.converged:
         raise typer.Exit(common.NOT_CONVERGED)
-
-
-def _get_ready(problem: "Problem", bootstrap: bool) -> None:
-    """Compile for the bootstrap while the fit compiles. Whatever fails here fails again where it can be reported."""
-    from jaxassess.analysis.resampling import resampled_parts
-    from jaxassess.engine.refit import compile_refits
-
-    if bootstrap and problem.cells:
-        compile_refits(problem, resampled_parts(problem))
 
 
 def _with_refpoints(results: "Results", seed: int) -> "Results":

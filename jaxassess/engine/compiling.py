@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, wraps
-from threading import Event
+from threading import Event, RLock
 from typing import Any
 
 import jax
@@ -19,6 +19,8 @@ OPTIMISED: Mapping[str, Any] = {
 }
 # For what runs only some hundred times: a third of the compiling, for code half as fast.
 QUICK: Mapping[str, Any] = {**OPTIMISED, "xla_backend_optimization_level": 0}
+# Tracing holds the interpreter and compiling does not. Taken in turns, one function compiles while the next is traced.
+_TRACING = RLock()
 
 
 @cache
@@ -45,7 +47,8 @@ def compiled(
         @wraps(function)
         def traced(*arguments: Any) -> Any:
             is_new.set()
-            return own(*arguments)
+            with _TRACING:
+                return own(*arguments)
 
         @cache
         def jitted() -> Any:

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+import scipy  # loads a submodule when it is first used
 from jax import Array
 from jax.scipy.special import erf, erfc
-from scipy import optimize, special
 
 from jaxassess.engine.compiling import QUICK, compiled
 from jaxassess.engine.minimise import Solution
@@ -45,7 +45,7 @@ class Bounds(NamedTuple):
         """The inverse of `position`."""
         with np.errstate(all="ignore"):
             below, above = (gap / (self.upper - self.lower) for gap in (x - self.lower, self.upper - x))
-            between = np.where(below < above, special.ndtri(below), -special.ndtri(above))
+            between = np.where(below < above, scipy.special.ndtri(below), -scipy.special.ndtri(above))
             beside = np.log(self.side * (x - self.lower - self.upper))
         return np.where(self.both, between, np.where(self.side != 0, beside, x))
 
@@ -104,7 +104,7 @@ def normal_approximation(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
         value, gradient = density.value_and_gradient(z + unit * step)
         return value, gradient * unit
 
-    found = optimize.minimize(
+    found = scipy.optimize.minimize(
         scaled,
         np.zeros(len(z)),
         jac=True,

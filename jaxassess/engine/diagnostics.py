@@ -1,7 +1,6 @@
 """Checks of a solution: gradient, Hessian, bounds and estimability, each with advice."""
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from jaxassess.checks import Check, listing
 from jaxassess.engine.minimise import Solution
@@ -115,6 +114,8 @@ def _groups(linked: np.ndarray) -> list[np.ndarray]:
     """The sets of positions that a symmetric matrix of links joins."""
     if not linked.any():
         return []
+    from scipy.sparse.csgraph import connected_components  # slow to import, and seldom needed
+
     count, group = connected_components(linked, directed=False)
     members = (np.flatnonzero(group == i) for i in range(count))
     return [positions for positions in members if linked[positions].any()]

@@ -5,7 +5,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # loads a submodule when it is first used
 
 from jaxassess.advice.projection.policies import Policy
 from jaxassess.advice.projection.settings import PStar, Rebuild
@@ -54,7 +54,7 @@ def rebuilding(run: Simulate, base: Policy, first: int, goal: Rebuild, cap: floa
     elif surplus(high) > 0:
         f, value, message = cap, np.nan, f'Even the highest F, {cap:g}, gives {aim}. The policy "rebuild" shows that F.'
     else:
-        f = value = brentq(surplus, low, high, xtol=2e-5)
+        f = value = scipy.optimize.brentq(surplus, low, high, xtol=2e-5)
         message = f"F = {f:.4f} in {begin}-{goal.year} gives {aim}."
     found = Found("rebuild", "rebuild", goal.year, goal.ssb, goal.probability, "f", value)
     return policy_at(f), found, Check("rebuild", bool(np.isfinite(value)), message)
