@@ -46,7 +46,7 @@ def per_recruit(lives: Life, f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def spline_weights(nodes: int, points: int) -> np.ndarray:
-    """[node, point] of the not-a-knot cubic spline, both evenly spaced. Importing scipy's takes a tenth of a run."""
+    """[node, point] of the not-a-knot cubic spline, both evenly spaced. scipy's is slow to import."""
 
     def basis(places: np.ndarray) -> np.ndarray:
         gap = np.abs(places[:, None] - np.arange(-1, nodes + 1))

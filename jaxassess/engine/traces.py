@@ -34,10 +34,10 @@ class _Shelf(NamedTuple):
 _shelf: _Shelf | None = None
 
 
-def keep_in(folder: Path | None) -> None:
+def keep_in(folder: Path) -> None:
     """Keep traces in `folder` from now on. Only for a process in which no other code has changed ours or JAX."""
     global _shelf
-    _shelf = None if folder is None else _Shelf(folder, _setting())
+    _shelf = _Shelf(folder, _setting())
 
 
 def storable(kind: Kind) -> Kind:

@@ -42,7 +42,7 @@ def _quoted(text: str) -> str:
 
 
 def _cells(column: pd.Series, kind: str) -> list[str]:
-    """As `to_csv` writes them, in a third of its time."""
+    """As `to_csv` writes them, in about half its time."""
     if kind == "float64":
         return [repr(value) if value == value else "" for value in column.to_numpy(float, na_value=np.nan).tolist()]
     codes, values = pd.factorize(column, use_na_sentinel=kind != "text")  # a missing whole number gets the code -1

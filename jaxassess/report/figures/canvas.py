@@ -42,7 +42,7 @@ def shorten(text: str, room: float, *, bold: bool = False) -> str:
 
 
 class Canvas:
-    """Text, lines and areas, written straight as SVG: matplotlib's figures take several times as long."""
+    """Text, lines and areas, written straight as SVG: matplotlib's figures are slow to import and to draw."""
 
     def __init__(self, width: float, height: float) -> None:
         self._height = height
